@@ -15,6 +15,9 @@ json_t *control_status(struct control *control);   /* an object; "serving" is a 
 json_t *control_peers(struct control *control);    /* an array of flat objects */
 json_t *control_counters(struct control *control); /* an object of numbers */
 
+/* Whether no request of ours waits for an answer, or for a way to its node. */
+bool control_is_quiet(struct control *control);
+
 /* How a request that we started has ended. */
 struct exchange {
     enum command_id command;

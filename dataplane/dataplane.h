@@ -50,6 +50,7 @@ struct dataplane_config {
     struct traffic_rules rules;
     const unsigned *cpus; /* one per worker, or NULL to leave them to the scheduler */
     bool busy_poll;
+    bool clustered;     /* so that it serves only what placement.h gives it */
     unsigned push_rate; /* subscribers a second, in all */
 
     struct mailbox *reports;

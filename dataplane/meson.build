@@ -27,8 +27,8 @@ secant_workers = declare_dependency(
     'table/directory.c', 'table/index.c', 'table/nodes.c', 'table/shard.c', 'worker/changes.c',
     'worker/collect.c', 'worker/dataplane.c', 'worker/errands.c', 'worker/handoff.c',
     'worker/identities.c', 'worker/intake.c', 'worker/links.c', 'worker/notify.c',
-    'worker/outcomes.c', 'worker/overload.c', 'worker/post.c', 'worker/screen.c', 'worker/serve.c',
-    'worker/tables.c', 'worker/taps.c', 'worker/waiting.c', 'worker/worker.c',
-    'worker/write_behind.c',
+    'worker/outcomes.c', 'worker/overload.c', 'worker/placement.c', 'worker/post.c',
+    'worker/resolve.c', 'worker/screen.c', 'worker/serve.c', 'worker/tables.c', 'worker/taps.c',
+    'worker/waiting.c', 'worker/walk.c', 'worker/worker.c', 'worker/write_behind.c',
     dependencies: secant_transport),
   dependencies: [secant_transport, cc.find_library('m')])

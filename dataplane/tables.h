@@ -6,6 +6,7 @@
 
 #include "lib/apps/push.h"
 #include "lib/model/equipment.h"
+#include "lib/model/partition.h"
 #include "lib/model/subscriber.h"
 
 struct dataplane;
@@ -74,8 +75,9 @@ struct state_batch tables_collect(struct dataplane *dataplane);
  * errors, and its records count as changed again. */
 void tables_settle(struct dataplane *dataplane, bool committed);
 
-/* For a clean stop: every record that differs from the disk at all now counts as changed. */
-void tables_mark_unsaved(struct dataplane *dataplane);
+/* For a clean stop or a handover: every record that differs from the disk at all now counts as
+ * changed, and their number is returned. `only` is NULL for all the partitions. */
+size_t tables_mark_unsaved(struct dataplane *dataplane, const struct partition_set *only);
 
 /* An eventfd, readable when an answer waits for a commit or an SQN nears its margin. The reader
  * drains it. */

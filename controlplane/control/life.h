@@ -21,6 +21,11 @@ bool control_start(struct control *control, struct dataplane *dataplane, struct 
 /* Once the tables are loaded: starts to accept peers. */
 bool control_serve(struct control *control, bool reset_owed, struct error *error);
 
+/* Any thread, without waiting: every serving node is owed a Reset in the name of this node of the
+ * cluster. False if there is no memory. */
+bool control_owe_resets(struct control *control, const struct serving_node *on_behalf_of);
+bool control_owes_resets(const struct control *control);
+
 /* Applies the file again, or logs why not. Any thread that may wait, until control_stop. */
 bool control_reload(struct control *control, struct restart_keys *changed, struct error *error);
 

@@ -15,42 +15,76 @@
 struct owed_reset {
     TAILQ_ENTRY(owed_reset) entry;
     struct reset_target target;
-    const struct serving_node *node; /* the only way of one that is owed for a lost request */
+    bool for_loss; /* of a request, and so with only the one way */
     int64_t due_at, until;
+    const struct serving_node *ways[];
 };
 
 static struct owed_reset *owed_add(struct control *control, struct reset_target target)
 {
-    struct owed_reset *owed = malloc(sizeof *owed);
+    size_t ways_size = target.way_count * sizeof(const struct serving_node *);
+    struct owed_reset *owed = malloc(sizeof *owed + ways_size);
 
     if (owed) {
         *owed = (struct owed_reset){.target = target, .until = control->now + OWED_FOR_NS};
+        owed->target.ways = memcpy(owed->ways, target.ways, ways_size);
         TAILQ_INSERT_TAIL(&control->owed.all, owed, entry);
+        control->owed.count++;
     }
     return owed;
 }
 
 static void owed_remove(struct control *control, struct owed_reset *owed)
 {
-    if (owed->node)
-        control->owed.roles_by_node[owed->node->id] &=
+    if (owed->for_loss)
+        control->owed.roles_by_node[owed->ways[0]->id] &=
             ~role_of_application(command_application(owed->target.command));
     TAILQ_REMOVE(&control->owed.all, owed, entry);
+    control->owed.count--;
     free(owed);
 }
 
-bool resets_owe_all(struct control *control)
+bool resets_owe_all(struct control *control, const struct serving_node *on_behalf_of)
 {
-    struct reset_targets *targets = &control->owed.since_start;
+    struct reset_targets targets;
+    bool owed = reset_targets_find(control, COMMAND_UNKNOWN, NULL, &targets);
 
-    if (!reset_targets_find(control, COMMAND_UNKNOWN, NULL, targets))
+    for (size_t i = 0; owed && i < targets.count; i++) {
+        targets.items[i].on_behalf_of = on_behalf_of;
+        owed = owed_add(control, targets.items[i]) != NULL;
+    }
+    if (targets.count > 0)
+        log_line("Resets owed to serving nodes%s%s: %zu; each is sent when its node can be reached",
+                 on_behalf_of ? " in the name of " : "",
+                 on_behalf_of ? printable(on_behalf_of->host).text : "", targets.count);
+    reset_targets_free(&targets);
+    return owed;
+}
+
+struct owing {
+    struct letter letter;
+    const struct serving_node *on_behalf_of;
+};
+
+/* A letter that cannot be acted on stays in the count, so that the debt is not taken as paid. */
+static void owing_open(struct letter *letter, void *context)
+{
+    struct control *control = context;
+
+    if (control && resets_owe_all(control, ((struct owing *)letter)->on_behalf_of))
+        control->owed.count--;
+    free(letter);
+}
+
+bool control_owe_resets(struct control *control, const struct serving_node *on_behalf_of)
+{
+    struct owing *owing = malloc(sizeof *owing);
+
+    if (!owing)
         return false;
-    for (size_t i = 0; i < targets->count; i++)
-        if (!owed_add(control, targets->items[i]))
-            return false;
-    if (targets->count > 0)
-        log_line("Resets owed to serving nodes: %zu; each is sent when its node can be reached",
-                 targets->count);
+    *owing = (struct owing){.letter.open = owing_open, .on_behalf_of = on_behalf_of};
+    control->owed.count++;
+    mailbox_deliver(control->mailbox, &owing->letter);
     return true;
 }
 
@@ -71,20 +105,21 @@ void resets_owe_for(struct control *control, const struct outbound *lost)
     if (!control->config->reset_after_loss || !leaves_stale_data(lost) || (*roles & role))
         return;
 
+    const struct serving_node *way = lost->node;
     struct owed_reset *owed = owed_add(
         control, (struct reset_target){.command = role == ROLE_CSS ? COMMAND_VCSG_RSR : COMMAND_RSR,
+                                       .ways = &way,
                                        .way_count = 1});
     if (!owed)
         return;
-    owed->node = lost->node;
-    owed->target.ways = &owed->node;
+    owed->for_loss = true;
     *roles |= role;
     log_line("%s has missed a change, and is owed a Reset", printable(lost->node->host).text);
 }
 
-bool resets_are_owed(const struct control *control)
+bool control_owes_resets(const struct control *control)
 {
-    return !TAILQ_EMPTY(&control->owed.all);
+    return control->owed.count > 0;
 }
 
 static void owed_done(struct control *control, void *context, const struct message *answer,
@@ -120,5 +155,4 @@ void resets_forget(struct control *control)
         next = TAILQ_NEXT(owed, entry);
         free(owed);
     }
-    reset_targets_free(&control->owed.since_start);
 }

@@ -20,6 +20,11 @@ uint32_t requests_next_id(struct requests *requests)
     return requests->next_id++;
 }
 
+bool requests_are_pending(const struct requests *requests)
+{
+    return requests->oldest_id != requests->next_id;
+}
+
 static struct pending *pending_of(struct requests *requests, uint32_t id)
 {
     struct pending *pending = &requests->pending[id % PENDING_MAX];
@@ -33,6 +38,7 @@ static struct span request_encode(struct control *control, const struct pending 
 {
     const struct outbound *outbound = &pending->outbound;
     const struct identity *self = &control->config->policy.self;
+    const struct serving_node *other = outbound->on_behalf_of;
     struct writer *writer = control_writer(control);
     char session[320];
 
@@ -41,8 +47,8 @@ static struct span request_encode(struct control *control, const struct pending 
     size_t mark = request_begin(writer, outbound->command, pending->id, pending->first_id);
     put_text(writer, AVP_SESSION_ID, session);
     put_u32(writer, AVP_AUTH_SESSION_STATE, AUTH_SESSION_STATE_NO_STATE_MAINTAINED);
-    put_bytes(writer, AVP_ORIGIN_HOST, self->host);
-    put_bytes(writer, AVP_ORIGIN_REALM, self->realm);
+    put_bytes(writer, AVP_ORIGIN_HOST, other ? other->host : self->host);
+    put_bytes(writer, AVP_ORIGIN_REALM, other ? other->realm : self->realm);
     put_bytes(writer, AVP_DESTINATION_HOST, outbound->node->host);
     put_bytes(writer, AVP_DESTINATION_REALM, outbound->node->realm);
     put_encoded(writer, outbound->body);

@@ -34,7 +34,8 @@ static const struct serving_node **targets_add(struct control *control, enum com
     qsort(first, end - first, sizeof(const struct serving_node *), host_order);
     for (const struct serving_node **node = first; node < end; node++) {
         if (node == first || host_order(node - 1, node) != 0)
-            targets->items[targets->count++] = (struct reset_target){command, node, 0};
+            targets->items[targets->count++] =
+                (struct reset_target){.command = command, .ways = node};
         targets->items[targets->count - 1].way_count++;
     }
     return end;
@@ -79,7 +80,9 @@ void reset_send(struct control *control, const struct reset_target *target, stru
                 request_done *done, void *context)
 {
     const struct serving_node *way = reset_open_way(control, target);
-    struct outbound outbound = {.command = target->command, .node = way ? way : target->ways[0]};
+    struct outbound outbound = {.command = target->command,
+                                .node = way ? way : target->ways[0],
+                                .on_behalf_of = target->on_behalf_of};
     struct writer body = writer_on(control->reset_body, sizeof control->reset_body);
     uint32_t features[2];
     struct error error;

@@ -165,7 +165,7 @@ static void begin_serving(void *context, void *argument)
     struct control *control = context;
     struct serving *serving = argument;
 
-    if (serving->reset_owed && !resets_owe_all(control))
+    if (serving->reset_owed && !resets_owe_all(control, NULL))
         error_set(serving->error, "out of memory");
     else
         serving->begun = control->serving = listeners_listen(control, serving->error);
@@ -209,7 +209,7 @@ static void finish(void *context, void *reset_owed)
 
     peers_clear(control);
     held_expire(control, INT64_MAX);
-    *(bool *)reset_owed = resets_are_owed(control);
+    *(bool *)reset_owed = control_owes_resets(control);
     control->running = false;
 }
 

@@ -142,6 +142,7 @@ struct reset_target {
     enum command_id command;
     const struct serving_node **ways;
     size_t way_count;
+    const struct serving_node *on_behalf_of; /* as in struct outbound */
 };
 
 struct reset_targets {
@@ -152,7 +153,7 @@ struct reset_targets {
 
 struct owed {
     TAILQ_HEAD(, owed_reset) all;
-    struct reset_targets since_start;      /* holds the ways of those owed from the last run */
+    atomic_size_t count;                   /* of those, and of letters that ask for more */
     unsigned roles_by_node[NODES_MAX + 1]; /* of those owed for a lost request */
 };
 
@@ -273,6 +274,8 @@ const struct peer *routes_choose_other(const struct control *control,
 bool request_is_push(enum command_id command); /* an IDR or a DSR */
 void requests_init(struct requests *requests);
 uint32_t requests_next_id(struct requests *requests);
+bool requests_are_pending(
+    const struct requests *requests); /* until the tick after the last answer */
 
 /* Takes over the report, which may be NULL. `done` is called once, and perhaps at once. */
 void requests_send(struct control *control, const struct outbound *outbound, struct report *report,
@@ -306,10 +309,9 @@ const struct serving_node *reset_open_way(struct control *control,
                                           const struct reset_target *target);
 
 /* owed.c */
-bool resets_owe_all(struct control *control);
+bool resets_owe_all(struct control *control, const struct serving_node *on_behalf_of);
 
 /* For a request that has found no way to its node. */
 void resets_owe_for(struct control *control, const struct outbound *lost);
-bool resets_are_owed(const struct control *control);
 void resets_tick(struct control *control);
 void resets_forget(struct control *control);

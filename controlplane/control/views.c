@@ -40,13 +40,28 @@ static void make_status(void *context, void *status)
         "visitors", (json_int_t)sizes.visitors,
         "equipment", (json_int_t)sizes.equipment,
         "changes_pending", (json_int_t)sizes.changes_pending,
-        "reset_owed", resets_are_owed(control));
+        "reset_owed", control_owes_resets(control));
     /* clang-format on */
 }
 
 json_t *control_status(struct control *control)
 {
     return view(control, make_status);
+}
+
+static void find_quiet(void *context, void *quiet)
+{
+    const struct control *control = context;
+
+    *(bool *)quiet = control->held.count == 0 && !requests_are_pending(&control->requests);
+}
+
+bool control_is_quiet(struct control *control)
+{
+    bool quiet = false;
+
+    mailbox_call(control->mailbox, find_quiet, &quiet);
+    return quiet;
 }
 
 static json_t *peer_view(const struct control *control, const struct peer *peer, const char *reason)

@@ -220,7 +220,7 @@ static void stop(void *context, void *argument)
 
     keeper->stopped = true;
     if (keeper->start.loaded)
-        tables_mark_unsaved(ledger->dataplane);
+        tables_mark_unsaved(ledger->dataplane, NULL);
     else
         call->reset_owed |= keeper->start.reset_owed;
     while (more)

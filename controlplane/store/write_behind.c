@@ -61,7 +61,7 @@ bool write_behind_catch_up(struct ledger *ledger, struct error *error)
     uint64_t enough = counter_read(saved) + 2 * (sizes.subscribers + sizes.visitors);
     bool more = true;
 
-    tables_mark_unsaved(ledger->dataplane);
+    tables_mark_unsaved(ledger->dataplane, NULL);
     while (more && counter_read(saved) <= enough)
         if (!ledger_may_continue(ledger, error) || !write_behind_save(ledger, &more, error))
             return false;

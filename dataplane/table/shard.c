@@ -222,13 +222,15 @@ static uint64_t *dirty_word(const struct shard *shard, size_t word)
     return &shard->pages[word / PAGE_WORDS]->dirty[word % PAGE_WORDS];
 }
 
+bool shard_is_dirty(const struct shard *shard, const struct record *record)
+{
+    return *dirty_word(shard, record->number / WORD_BITS) >> record->number % WORD_BITS & 1;
+}
+
 void shard_set_dirty(struct shard *shard, const struct record *record, bool dirty)
 {
-    uint64_t *word = dirty_word(shard, record->number / WORD_BITS);
-    uint64_t bit = UINT64_C(1) << record->number % WORD_BITS;
-
-    if (((*word & bit) != 0) != dirty) {
-        *word ^= bit;
+    if (shard_is_dirty(shard, record) != dirty) {
+        *dirty_word(shard, record->number / WORD_BITS) ^= UINT64_C(1) << record->number % WORD_BITS;
         shard->dirty_count += dirty ? 1 : -1;
     }
 }

@@ -68,6 +68,7 @@ bool shard_update(struct shard *shard, struct record *record, const struct subsc
 /* Dirty records differ from the disk. They are taken in rotation, by number: that is the order in
  * which the store loaded them, and so the order in which it writes fastest. */
 void shard_set_dirty(struct shard *shard, const struct record *record, bool dirty);
+bool shard_is_dirty(const struct shard *shard, const struct record *record);
 struct record *shard_next_dirty(struct shard *shard);
 
 /* One with no rules deletes the entry. */

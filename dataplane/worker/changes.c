@@ -109,6 +109,11 @@ void changes_withdraw(struct worker *worker, struct record *record)
     if (result_ok(push_withdrawal(serve_begin(worker, &copy))))
         serve_send_outbound(worker);
     notify_servers(worker, record, NULL, true);
+    changes_forget(worker, record);
+}
+
+void changes_forget(struct worker *worker, struct record *record)
+{
     if (record->change)
         change_destroy(worker, record->change);
 }

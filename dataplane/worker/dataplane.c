@@ -83,6 +83,7 @@ void dataplane_destroy(struct dataplane *dataplane)
     if (dataplane->urgent_fd >= 0)
         close(dataplane->urgent_fd);
     nodes_destroy(dataplane->nodes);
+    placement_destroy(&dataplane->placement);
     identities_destroy(&dataplane->identities);
     free(dataplane->collection);
     free(dataplane);

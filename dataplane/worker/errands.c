@@ -176,7 +176,7 @@ static void run_conclude(struct worker *worker, const struct errand *errand)
     if (worker->tapped && errand->bytes.len > 0)
         taps_copy(worker, taps_matching(worker, errand->request.subscriber.imsi),
                   errand->request.node, true, errand->bytes);
-    if (!record || !worker->serving)
+    if (!record || !worker_holds(worker, record->subscriber.imsi))
         return;
     if (errand->bytes.len > 0) {
         message_open(&answer, errand->bytes);
@@ -219,8 +219,11 @@ static void run_order(void *context, void *argument)
     struct ordering *ordering = argument;
     struct record *record = shard_find(&worker->shard, ordering->key);
 
-    if (!record || !worker->serving) {
-        error_set(ordering->error, record ? "%s: secantd is stopping" : "%s is unknown",
+    if (!record || !worker_holds(worker, ordering->key.imsi)) {
+        error_set(ordering->error,
+                  !worker->serving                            ? "%s: secantd is stopping"
+                  : !worker_holds(worker, ordering->key.imsi) ? "%s: no node serves it just now"
+                                                              : "%s is unknown",
                   digits_text(ordering->key.imsi).text);
         return;
     }

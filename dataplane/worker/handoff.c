@@ -111,7 +111,7 @@ void handoff_flush(struct worker *worker)
 
 static void parcel_serve(struct worker *worker, struct parcel *parcel)
 {
-    int64_t began = clock_ns();
+    int64_t began = worker->now = clock_ns();
     void *found[BURST];
 
     serve_look_up(worker, parcel->requests, parcel->count, found);

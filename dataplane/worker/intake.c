@@ -82,6 +82,10 @@ static void take_request(struct worker *worker, struct worker_link *link, struct
         taps_copy(worker, request->reply_to.taps, link->peer, true, request->message.bytes);
     }
 
+    if (result_ok(result) && !worker_may_answer(worker, request)) {
+        post_answer(worker, &request->reply_to, resolve_request(worker, request));
+        return;
+    }
     if (result_ok(result)) {
         const struct worker *owner =
             request->key ? owner_of(worker->dataplane, request->key) : worker;
@@ -132,7 +136,7 @@ static void take_unframed(struct worker *worker, const struct worker_link *link,
 
 static void serve_batch(struct worker *worker)
 {
-    int64_t began = clock_ns();
+    int64_t began = worker->now = clock_ns(); /* a pause may have outlasted the lease */
     void *found[BURST];
 
     serve_look_up(worker, worker->batch, worker->batch_count, found);

@@ -33,7 +33,8 @@ static struct result check_destination(const struct worker *worker, const struct
                     printable(self->realm).text);
         return failure(DIAMETER_REALM_NOT_SERVED);
     }
-    if (avp_present(host)) {
+    /* An MME keeps the name of the node that last served the subscriber (TS 29.272 8). */
+    if (avp_present(host) && !placement_is_sibling(worker->dataplane, avp_span(host))) {
         log_limited("a request is for host %s, and we are %s", printable(avp_span(host)).text,
                     printable(self->host).text);
         return failure(DIAMETER_UNABLE_TO_DELIVER);

@@ -234,6 +234,8 @@ struct span serve_request(struct worker *worker, const struct request *request, 
 {
     if (!worker->serving)
         return refuse_as_busy(worker, request);
+    if (!worker_may_answer(worker, request))
+        return resolve_refuse(worker, request);
 
     switch (request->procedure->subject) {
     case SUBJECT_SUBSCRIBER:

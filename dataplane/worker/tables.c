@@ -7,8 +7,7 @@
 #include "dataplane/worker/worker.h"
 
 enum {
-    PUT_SLICE = 1024,
-    WALK_SLICE = 4096,
+    PUT_SLICE = 1024
 };
 
 static bool tables_full(struct error *error)
@@ -17,7 +16,7 @@ static bool tables_full(struct error *error)
                                                     : "the tables need more memory than there is");
 }
 
-static void publish_sizes(struct worker *worker)
+void tables_publish_sizes(struct worker *worker)
 {
     worker->counters.subscribers = worker->shard.subscribers.count;
     worker->counters.subscriber_capacity = worker->shard.subscribers.capacity;
@@ -144,7 +143,7 @@ static void put_slice(void *context, void *argument)
                                ? !put_subscriber(worker, &putting->subscribers[i], putting->alone)
                                : !shard_put_equipment(&worker->shard, putting->equipment[i]);
     }
-    publish_sizes(worker);
+    tables_publish_sizes(worker);
 }
 
 static bool put_all(struct dataplane *dataplane, struct putting putting, size_t count,
@@ -182,7 +181,7 @@ static void delete_subscriber(void *context, void *key)
         write_behind_forget(worker, record);
         changes_withdraw(worker, record);
         shard_remove(&worker->shard, record);
-        publish_sizes(worker);
+        tables_publish_sizes(worker);
     }
 }
 
@@ -236,39 +235,11 @@ struct subscriber *tables_read_subscriber(struct dataplane *dataplane, struct su
     return NULL;
 }
 
-struct walk {
-    void (*visit)(struct worker *worker, struct record *record, const void *argument);
-    const void *argument;
-    size_t next;
-    bool done;
-};
-
-static void walk_slice(void *context, void *argument)
-{
-    struct worker *worker = context;
-    struct walk *walk = argument;
-
-    for (size_t end = walk->next + WALK_SLICE;
-         walk->next < end && walk->next < worker->shard.record_count; walk->next++) {
-        struct record *record = shard_record(&worker->shard, walk->next);
-        if (record->subscriber.imsi)
-            walk->visit(worker, record, walk->argument);
-    }
-    walk->done = walk->next == worker->shard.record_count;
-}
-
-static void walk_all(struct dataplane *dataplane, struct walk start)
-{
-    for (unsigned i = 0; i < dataplane->worker_count; i++)
-        for (struct walk walk = start; !walk.done;)
-            mailbox_call(dataplane->workers[i]->mailbox, walk_slice, &walk);
-}
-
 struct replacement {
     const struct profile *old, *new;
 };
 
-static void replace_profile(struct worker *worker, struct record *record, const void *argument)
+static void replace_profile(struct worker *worker, struct record *record, void *argument)
 {
     const struct replacement *replacement = argument;
     struct subscription *subscription = &record->subscriber.subscription;
@@ -288,20 +259,31 @@ static void replace_profile(struct worker *worker, struct record *record, const 
 void tables_replace_profile(struct dataplane *dataplane, const struct profile *old,
                             const struct profile *new)
 {
-    walk_all(dataplane,
-             (struct walk){.visit = replace_profile, .argument = &(struct replacement){old, new}});
+    walk_records(dataplane, replace_profile, &(struct replacement){old, new});
 }
 
-static void mark_unsaved(struct worker *worker, struct record *record, const void *unused)
+struct marking {
+    const struct partition_set *only;
+    size_t unsaved;
+};
+
+static void mark_unsaved(struct worker *worker, struct record *record, void *argument)
 {
-    (void)unused;
+    struct marking *marking = argument;
+
+    if (marking->only && !partitions_cover(marking->only, record->subscriber.imsi))
+        return;
     if (sqn_after(record->subscriber.sqn, record->stored))
         shard_set_dirty(&worker->shard, record, true);
+    marking->unsaved += shard_is_dirty(&worker->shard, record);
 }
 
-void tables_mark_unsaved(struct dataplane *dataplane)
+size_t tables_mark_unsaved(struct dataplane *dataplane, const struct partition_set *only)
 {
-    walk_all(dataplane, (struct walk){.visit = mark_unsaved});
+    struct marking marking = {.only = only};
+
+    walk_records(dataplane, mark_unsaved, &marking);
+    return marking.unsaved;
 }
 
 static void count_changes(void *context, void *total)

@@ -205,7 +205,7 @@ void waiting_rehearse(struct worker *worker, struct subscriber *copy)
         subscriber_key(copy).visitor ? NULL : first_update(&worker->waiting, copy->imsi);
     struct subscriber updated = *copy;
 
-    if (!waiter || (!worker->serving && !waiter->saving))
+    if (!waiter || (!worker_holds(worker, copy->imsi) && !waiter->saving))
         return;
     waiter->saving = true;
     waiter->rehearsed = serve_rehearse(worker, &waiter->request, &updated);

@@ -190,6 +190,7 @@ struct worker *worker_create(struct dataplane *dataplane, unsigned number)
     worker->dataplane = dataplane;
     worker->number = number;
     worker->serving = true;
+    worker->share.partial = dataplane->config.clustered;
     worker->overload.share = 1;
     worker_configure(worker, &dataplane->config);
     worker->pool = pool_create(runtime_heap());

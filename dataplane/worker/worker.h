@@ -4,6 +4,7 @@
  *   intake.c        transport events -> requests, sorted by owner
  *   screen.c        the checks that need no record
  *   overload.c      the backlog, what to refuse, and the reports in answers
+ *   resolve.c       requests for the subscribers of other nodes
  *   handoff.c       requests to their owners and answers back, in parcels
  *   serve.c         look up, run the procedure, keep its effects
  *   write_behind.c  what the store must save, and answers that wait for it
@@ -17,7 +18,9 @@
  *   errands.c       what the control thread asks of a worker
  *   links.c         connections that the control thread begins
  *   tables.c        what provisioning asks of the workers
- *   collect.c       what the store's write-behind asks of them */
+ *   collect.c       what the store's write-behind asks of them
+ *   placement.c     what the cluster asks of them
+ *   walk.c          a visit to every record, for those three */
 #pragma once
 
 #include <pthread.h>
@@ -26,6 +29,7 @@
 
 #include "dataplane/counter.h"
 #include "dataplane/dataplane.h"
+#include "dataplane/placement.h"
 #include "dataplane/table/shard.h"
 #include "dataplane/tables.h"
 #include "dataplane/worker/outcomes.h"
@@ -125,11 +129,27 @@ struct identities {
     struct wildcards *wildcards;
 };
 
+/* The lease thread writes it, and any may read. */
+struct placement {
+    _Atomic int64_t lease_until;
+    _Atomic(const struct sibling *) owners[PARTITIONS];
+    atomic_size_t sibling_count; /* publishes the siblings */
+    struct sibling *siblings[SIBLINGS_MAX];
+};
+
+/* What this node serves. */
+struct share {
+    bool partial; /* it is in a cluster */
+    bool in_step; /* its identities are up to date */
+    struct partition_set partitions;
+};
+
 struct worker {
     struct dataplane *dataplane;
     unsigned number;
     pthread_t thread;
     bool running, serving;
+    struct share share;
     int64_t turn_began, now; /* clock_ns() at the start of this turn, and of this burst */
     int64_t wall_ms;         /* since 1970 */
 
@@ -166,6 +186,7 @@ struct dataplane {
     struct network *network;
     struct nodes *nodes;
     struct identities identities;
+    struct placement placement;
     struct worker *workers[WORKERS_MAX];
     unsigned worker_count;
     unsigned next_adopter; /* the control thread's */
@@ -183,6 +204,28 @@ struct dataplane {
 static inline struct worker *owner_of(const struct dataplane *dataplane, digits_t key)
 {
     return dataplane->workers[shard_owner(key, dataplane->worker_count)];
+}
+
+/* Whether the record may change: what changes after that would not reach the next owner. */
+static inline bool worker_holds(const struct worker *worker, digits_t imsi)
+{
+    return worker->serving &&
+           (!worker->share.partial || partitions_cover(&worker->share.partitions, imsi));
+}
+
+static inline bool worker_has_lease(const struct worker *worker)
+{
+    return worker->share.in_step &&
+           worker->now < atomic_load_explicit(&worker->dataplane->placement.lease_until,
+                                              memory_order_relaxed);
+}
+
+/* Every node has all the equipment, and can tell a user whom no node has. */
+static inline bool worker_may_answer(const struct worker *worker, const struct request *request)
+{
+    return !worker->share.partial || request->procedure->subject == SUBJECT_EQUIPMENT ||
+           (worker_has_lease(worker) &&
+            (!request->key || partitions_cover(&worker->share.partitions, request->key)));
 }
 
 /* worker.c; the main thread's */
@@ -204,6 +247,10 @@ struct worker_link *intake_link(struct worker *worker, connection_id connection)
 /* screen.c: takes an open message, and sets the request's procedure and key as far as it gets. */
 struct result screen_request(struct worker *worker, struct worker_link *link,
                              struct request *request);
+
+/* resolve.c: each gives the answer, in the worker's buffer. */
+struct span resolve_request(struct worker *worker, const struct request *request);
+struct span resolve_refuse(struct worker *worker, const struct request *request);
 
 /* overload.c */
 void overload_measure(struct worker *worker, bool behind);
@@ -300,8 +347,19 @@ void changes_add(struct worker *worker, struct record *record, struct subscripti
                  bool ahead);
 size_t changes_push(struct worker *worker, struct record *record);
 void changes_withdraw(struct worker *worker, struct record *record);
+void changes_forget(struct worker *worker, struct record *record);
 size_t changes_poll(struct worker *worker);
 void changes_clear(struct worker *worker);
+
+/* tables.c */
+void tables_publish_sizes(struct worker *worker);
+
+/* placement.c; the main thread's */
+void placement_destroy(struct placement *placement);
+
+/* walk.c: the store thread's. Each visit runs on the record's worker, one at a time. */
+typedef void record_visit(struct worker *worker, struct record *record, void *argument);
+void walk_records(struct dataplane *dataplane, record_visit *visit, void *argument);
 
 /* collect.c: the store thread's buffer, for free(). */
 struct collection *collection_create(void);

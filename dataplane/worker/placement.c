@@ -1,0 +1,90 @@
+/* The workers' copy of who serves which partition. */
+#include <stdlib.h>
+
+#include "dataplane/table/nodes.h"
+#include "dataplane/worker/worker.h"
+
+const struct sibling *placement_add_sibling(struct dataplane *dataplane, struct span host,
+                                            struct span realm, const char *uri)
+{
+    struct placement *placement = &dataplane->placement;
+    const struct serving_node *node = nodes_intern(dataplane->nodes, host, realm, host);
+    size_t count = placement->sibling_count, uri_size = strlen(uri) + 1;
+
+    for (size_t i = 0; i < count; i++)
+        if (placement->siblings[i]->node == node && strcmp(placement->siblings[i]->uri, uri) == 0)
+            return placement->siblings[i];
+
+    struct sibling *sibling =
+        node && count < SIBLINGS_MAX ? malloc(sizeof *sibling + uri_size) : NULL;
+    if (sibling) {
+        sibling->node = node;
+        memcpy(sibling->uri, uri, uri_size);
+        placement->siblings[count] = sibling;
+        placement->sibling_count = count + 1;
+    }
+    return sibling;
+}
+
+bool placement_is_sibling(const struct dataplane *dataplane, struct span host)
+{
+    const struct placement *placement = &dataplane->placement;
+
+    for (size_t i = 0, count = placement->sibling_count; i < count; i++)
+        if (span_equal_nocase(placement->siblings[i]->node->host, host))
+            return true;
+    return false;
+}
+
+void placement_set_owner(struct dataplane *dataplane, unsigned partition,
+                         const struct sibling *owner)
+{
+    if (placement_owner(dataplane, partition) != owner)
+        dataplane->placement.owners[partition] = owner;
+}
+
+const struct sibling *placement_owner(const struct dataplane *dataplane, unsigned partition)
+{
+    return dataplane->placement.owners[partition];
+}
+
+void placement_set_lease(struct dataplane *dataplane, int64_t until)
+{
+    dataplane->placement.lease_until = until;
+}
+
+void placement_destroy(struct placement *placement)
+{
+    for (size_t i = 0; i < placement->sibling_count; i++)
+        free(placement->siblings[i]);
+}
+
+static void serve(void *context, void *argument)
+{
+    struct worker *worker = context;
+    const struct partition_set *served = argument;
+
+    worker->share.in_step = served != NULL;
+    worker->share.partitions = served ? *served : (struct partition_set){0};
+}
+
+void placement_serve(struct dataplane *dataplane, const struct partition_set *served)
+{
+    for (unsigned i = 0; i < dataplane->worker_count; i++)
+        mailbox_call(dataplane->workers[i]->mailbox, serve, (void *)served);
+}
+
+static void drop(struct worker *worker, struct record *record, void *partitions)
+{
+    if (!partitions_cover(partitions, record->subscriber.imsi))
+        return;
+    write_behind_forget(worker, record);
+    changes_forget(worker, record);
+    shard_remove(&worker->shard, record);
+    tables_publish_sizes(worker);
+}
+
+void placement_drop(struct dataplane *dataplane, const struct partition_set *partitions)
+{
+    walk_records(dataplane, drop, (void *)partitions);
+}
