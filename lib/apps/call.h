@@ -24,8 +24,9 @@ struct outbound {
     struct subscriber_key subscriber; /* IMSI 0 for a Reset */
     struct span body;
     uint32_t ticket; /* comes back with the answer; 0 if nothing waits for that */
-    const struct serving_node
-        *on_behalf_of; /* another node of the cluster, as the origin; or NULL */
+
+    /* Another node of the cluster, to stand as its origin; or NULL. */
+    const struct serving_node *on_behalf_of;
 };
 
 /* Things worth a counter; see notices.def. */

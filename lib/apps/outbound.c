@@ -12,8 +12,11 @@ struct writer *outbound_begin(struct call *call, enum command_id command,
     if (effects->outbound_count == OUTBOUND_MAX)
         body->failed = true;
     else
-        effects->outbound[effects->outbound_count] = (struct outbound){
-            command, node, subscriber_key(call->subscriber), {body->data + body->len, 0}, 0};
+        effects->outbound[effects->outbound_count] =
+            (struct outbound){.command = command,
+                              .node = node,
+                              .subscriber = subscriber_key(call->subscriber),
+                              .body.data = body->data + body->len};
     put_text(body, AVP_USER_NAME, digits_text(call->subscriber->imsi).text);
     return body;
 }
