@@ -145,8 +145,12 @@ def test_sctp_is_multi_homed_over_two_ports_and_two_workers(secantd):
 
     # Nothing has the first address, so the association must form over the second.
     report = load("sctp://192.0.2.9,198.51.100.1:3868", *ports, "--subscribers", SAMPLES,
-                  "--workers", 2, "--peers", 4, "--rate", "max", "--limit", 500)
+                  "--workers", 2, "--peers", 4, "--rate", "max", "--limit", 500,
+                  "--order", "uniform", "--burst", 4, "--local-port", 65532)
     assert (report["answered"], report["checked_vectors"]) == (1000, 500)
+    crowded = run(*command("sctp://192.0.2.1", *ports, *RANGE, "--peers", 4, "--local-port", 65533),
+                  status=1)
+    assert "--local-port leaves too few ports" in crowded.stderr
     silent = run(*command("sctp://192.0.2.9", *ports, *RANGE, "--timeout", 0.5), status=1)
     assert "no answer to our SCTP INIT" in silent.stderr
 

@@ -35,6 +35,16 @@ static bool any_worker_is(const struct crew *crew, enum worker_state state)
     return false;
 }
 
+/* Of any one role. */
+static size_t most_peers(const struct worker *worker)
+{
+    size_t most = 1;
+
+    for (size_t role = 0; role < ROLE_COUNT; role++)
+        most = worker->roles[role].count > most ? worker->roles[role].count : most;
+    return most;
+}
+
 static struct worker *worker_create(struct crew *crew, unsigned number, struct random *random)
 {
     const struct options *options = crew->plan->options;
@@ -61,6 +71,7 @@ static struct worker *worker_create(struct crew *crew, unsigned number, struct r
     picker_start(&worker->picker, population->cards + first, end - first, options->order,
                  options->zipf_exponent, random_split(random));
     links_plan(worker);
+    picker_set_burst(&worker->picker, options->burst, most_peers(worker));
     return worker;
 }
 

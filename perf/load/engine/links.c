@@ -63,8 +63,12 @@ static connection_id sctp_connect(struct worker *worker, const struct link *link
 {
     const struct options *options = worker->plan->options;
     const struct endpoint *remote = &link->target->endpoint;
-    struct endpoint local = {0};
+    uint64_t number = (uint64_t)(link - worker->links) * options->workers + worker->number;
+    uint64_t local_port = options->local_port ? options->local_port + number : 0;
+    struct endpoint local = {.port = (uint16_t)local_port};
 
+    if (local_port > UINT16_MAX)
+        return error_set(error, "--local-port leaves too few ports for the associations");
     for (const struct port_config *port = options->ports;
          port < options->ports + options->port_count; port++)
         for (size_t i = 0; i < port->address_count; i++)

@@ -33,10 +33,23 @@ static size_t zipf_draw(struct picker *picker)
     }
 }
 
+static size_t burst_draw(struct picker *picker)
+{
+    if (picker->burst_left == 0) {
+        picker->burst_left = picker->burst;
+        picker->burst_peer = random_below(&picker->random, picker->count) % picker->peers;
+    }
+    picker->burst_left--;
+
+    size_t its_cards = (picker->count - picker->burst_peer - 1) / picker->peers + 1;
+    return picker->burst_peer + picker->peers * random_below(&picker->random, its_cards);
+}
+
 static size_t draw(struct picker *picker)
 {
     if (picker->order == ORDER_UNIFORM)
-        return random_below(&picker->random, picker->count);
+        return picker->burst > 1 ? burst_draw(picker)
+                                 : random_below(&picker->random, picker->count);
     if (picker->order == ORDER_ZIPF)
         return zipf_draw(picker);
     if (picker->cursor == picker->count)
@@ -56,6 +69,12 @@ void picker_start(struct picker *picker, struct card *cards, size_t count, enum 
         .area_first = area_to(1.5, exponent) - 1,
         .area_last = area_to((double)count + 0.5, exponent),
     };
+}
+
+void picker_set_burst(struct picker *picker, size_t burst, size_t peers)
+{
+    picker->burst = burst;
+    picker->peers = peers;
 }
 
 struct card *picker_next(struct picker *picker)

@@ -33,6 +33,8 @@ static const char *subscribers_fault(const struct options *options)
         return "--count, --k, --opc and --first-msisdn describe the range of --first-imsi";
     if (!options->k != !options->opc)
         return "--k and --opc go together";
+    if (options->burst > 1 && options->order != ORDER_UNIFORM)
+        return "--burst needs --order uniform";
     return NULL;
 }
 

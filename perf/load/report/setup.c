@@ -39,7 +39,10 @@ static const char *subscribers_text(const struct plan *plan)
     const struct options *options = plan->options;
     const char *source = options->subscribers ? options->subscribers : options->first_imsi;
     const char *const orders[] = {
-        "in sequence", "uniformly at random",
+        "in sequence",
+        options->burst > 1
+            ? lasting_text("uniformly at random, %" PRIu64 " in a row of one peer", options->burst)
+            : "uniformly at random",
         lasting_text("by Zipf's law with exponent %g", options->zipf_exponent)};
 
     return lasting_text("%s from %s, %s", count_text((double)plan->population.count).text,

@@ -125,6 +125,25 @@ TEST(each_order_gives_each_subscriber_its_share)
     assert_frequencies(ORDER_ZIPF, 2, 0.08);
 }
 
+TEST(a_burst_is_of_one_peer_and_still_gives_each_subscriber_its_share)
+{
+    const size_t burst = 5, peers = 3;
+    struct card cards[CARDS];
+    unsigned counts[CARDS] = {0};
+    struct picker picker;
+
+    picker_start(&picker, cards, CARDS, ORDER_UNIFORM, 0, (struct random){1});
+    picker_set_burst(&picker, burst, peers);
+    for (size_t i = 0, peer = 0; i < DRAWS; i++) {
+        size_t chosen = picker_next(&picker) - cards;
+        peer = i % burst == 0 ? chosen % peers : peer;
+        REQUIRE(chosen < CARDS && chosen % peers == peer);
+        counts[chosen]++;
+    }
+    for (size_t i = 0; i < CARDS; i++)
+        ASSERT_WITHIN(counts[i], (double)DRAWS / CARDS, 0.04);
+}
+
 TEST(a_busy_subscriber_is_shared_only_by_scenarios_that_allow_it)
 {
     struct card cards[2] = {{.under_way = 1, .reserved = true}, {.under_way = 1}};
