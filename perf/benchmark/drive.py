@@ -7,21 +7,29 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass, field
 from typing import Any
 
 from .lab import Failure, Lab, run
 from .servers import Server
 
+WARMUP_SECONDS = 0.5
+CLOSE_ROUNDS = 5  # for each of the others
+
 
 @dataclass
 class Sample:
     report: dict[str, Any]  # secant-load's
     cpu: float  # the server's, in cores
+    saturation: float  # the share of the time in which it ran, or waited to
 
     @property
     def per_cpu_second(self) -> float:
         return float(self.report["rate"]) / self.cpu
+
+    def latency(self, percentile: str) -> float:
+        return float(self.report["latency_us"][percentile])
 
 
 @dataclass
@@ -31,13 +39,14 @@ class Case:
     transport: str
     options: Sequence[object]
     may_fail: bool = False
+    rival: bool = True  # see Lab.rival; not where the rate itself or the latency is wanted
     samples: list[Sample] = field(default_factory=list)
 
     def median(self, of: Callable[[Sample], float] = lambda sample: sample.per_cpu_second) -> float:
         return statistics.median(map(of, self.samples))
 
     def latency(self, percentile: str) -> float:
-        return self.median(lambda sample: float(sample.report["latency_us"][percentile]))
+        return self.median(lambda sample: sample.latency(percentile))
 
     @property
     def rate(self) -> float:
@@ -63,31 +72,42 @@ def prepare(lab: Lab, server: Server, options: Sequence[object]) -> None:
         server.settle()
 
 
-def measure(lab: Lab, case: Case) -> Sample:
-    report = lab.directory / "report.json"
+def measure(lab: Lab, case: Case, seconds: float) -> Sample:
+    server, report = case.server, lab.directory / "report.json"
     report.unlink(missing_ok=True)
-    command = _command(lab, case.server, case.transport, [
-        "--order", "uniform", "--warmup", 1, "--duration", lab.seconds, "--json", report,
+    command = _command(lab, server, case.transport, [
+        "--order", "uniform", "--warmup", WARMUP_SECONDS, "--duration", seconds, "--json", report,
         *case.options])
-    with case.server.running(), subprocess.Popen(
-            command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True) as generator:
-        assert generator.stderr
-        said = list(itertools.takewhile(lambda line: "secant-load: running" not in line,
-                                        generator.stderr))
-        began, cpu = time.monotonic(), case.server.cpu_seconds()
-        time.sleep(lab.seconds - 0.02)
-        cpu = (case.server.cpu_seconds() - cpu) / (time.monotonic() - began)
-        said += generator.stderr.readlines()
-        if not report.exists() or (generator.wait() != 0 and not case.may_fail):
+    with server.running():
+        with lab.rival() if case.rival else nullcontext(), subprocess.Popen(
+                command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True) as generator:
+            assert generator.stderr
+            said = list(itertools.takewhile(lambda line: "secant-load: running" not in line,
+                                            generator.stderr))
+            queued, began, cpu = server.queued_seconds(), time.monotonic(), server.cpu_seconds()
+            time.sleep(seconds - 0.02)
+            cpu, took = server.cpu_seconds() - cpu, time.monotonic() - began
+            queued = server.queued_seconds() - queued
+            said += generator.stderr.readlines()
+        if not report.exists() or (generator.returncode != 0 and not case.may_fail):
             raise Failure(f"{case.name}: secant-load failed:\n{''.join(said)}")
-        case.server.settle()
-    return Sample(json.loads(report.read_text()), cpu)
+        server.settle()
+    return Sample(json.loads(report.read_text()), cpu / took, min(1, (cpu + queued) / took))
 
 
-def interleave(lab: Lab, cases: Sequence[Case]) -> None:
-    """Every case in turn, and again, so that the machine's moods fall on all alike."""
-    for number in range(lab.rounds):
-        for case in cases:
-            case.samples.append(sample := measure(lab, case))
+def interleave(lab: Lab, cases: Sequence[Case], closely: bool = False) -> None:
+    """Every case in turn, and again, so that the machine's moods fall on all alike. A ratio near
+    its target is measured closely: in more and shorter runs, and in both orders."""
+    for number in range(lab.rounds * (CLOSE_ROUNDS if closely else 1)):
+        for case in reversed(cases) if closely and number % 2 else cases:
+            sample = measure(lab, case, max(0.3, lab.seconds / 3) if closely else lab.seconds)
+            case.samples.append(sample)
             print(f"round {number + 1}: {case.name}: {sample.report['rate']:,.0f}/s "
-                  f"on {sample.cpu:.0%} of a CPU", file=sys.stderr)
+                  f"on {sample.cpu:.0%} of a CPU, p99 {sample.latency('p99'):,.0f} µs",
+                  file=sys.stderr)
+
+
+def ratios(case: Case, against: Case,
+           of: Callable[[Sample], float] = lambda sample: sample.per_cpu_second) -> list[float]:
+    """One for each round that the two have run together."""
+    return [of(ours) / of(theirs) for ours, theirs in zip(case.samples, against.samples)]

@@ -2,7 +2,9 @@
 
 import os
 import subprocess
-from dataclasses import dataclass
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[2]
@@ -28,6 +30,7 @@ class Lab:
     seconds: float
     rounds: int
     scale: float  # of the numbers of subscribers
+    air_rates: dict[str, float] = field(default_factory=dict)  # by transport, once measured
 
     def __post_init__(self) -> None:
         cpus = sorted(os.sched_getaffinity(0))
@@ -38,6 +41,19 @@ class Lab:
 
     def count(self, nominal: int) -> int:
         return max(1000, int(nominal * self.scale))
+
+    @contextmanager
+    def rival(self) -> Iterator[None]:
+        """Takes half of the server's CPU. The generator has the server's own transport and more to
+        do besides, so it could not otherwise saturate the quickest cases."""
+        spinner = subprocess.Popen(["taskset", "-c", str(self.server_cpu), "sh", "-c",
+                                    f"while [ -d /proc/{os.getpid()} ]; do "
+                                    "i=0; while [ $((i += 1)) -lt 100000 ]; do :; done; done"])
+        try:
+            yield
+        finally:
+            spinner.kill()
+            spinner.wait()
 
     def subscribers(self, count: int) -> Path:
         """Milenage subscribers with random keys and an MSISDN each."""
@@ -54,6 +70,17 @@ class Lab:
             file.write(f"{next(plain).rstrip()},impu,profile\n")
             file.writelines(f"{row.rstrip()},sip:{row.partition(',')[0]}@ims.example.org,services\n"
                             for row in plain)
+        return path
+
+    def subscribers_of_worker(self, count: int, worker: int) -> Path:
+        """The IMSIs that one of two workers owns, as shard_owner in dataplane/table/shard.h."""
+        def owner(imsi: str) -> int:
+            key = int("1" + imsi) * 0x9e3779b97f4a7c15 % 2**64
+            return (key ^ key >> 32) * 0xd6e8feb86659fd93 % 2**64 >> 63
+
+        path = self.directory / f"worker-{worker}.csv"
+        imsis = (f"{int(FIRST_IMSI) + i:015}" for i in range(count))
+        path.write_text("imsi\n" + "".join(f"{imsi}\n" for imsi in imsis if owner(imsi) == worker))
         return path
 
     def slow_subscribers(self, count: int) -> Path:

@@ -1,10 +1,12 @@
 """The benchmark's output: Markdown tables, as docs/performance.md has them."""
 
+import statistics
 from collections.abc import Sequence
 
 from .drive import Case
 
-SATURATED = 0.9  # of a CPU
+SATURATED = 0.9
+MANY = 8
 
 
 def table(heading: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
@@ -13,29 +15,48 @@ def table(heading: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
     print(flush=True)
 
 
+def spread(values: Sequence[float], form: str) -> str:
+    """All of a few values, and the middle half of many."""
+    if len(values) < 2:
+        return ""
+    ends = statistics.quantiles(values) if len(values) >= MANY else sorted(values)
+    return f"{form.format(ends[0]).removesuffix(' times')} to {form.format(ends[-1])}"
+
+
 def rates(cases: Sequence[Case]) -> None:
     def row(case: Case) -> list[str]:
-        each = [sample.per_cpu_second for sample in case.samples]
-        cpu = case.median(lambda sample: sample.cpu)
-        return [case.name, f"{case.median():,.0f}", f"{min(each):,.0f} to {max(each):,.0f}",
-                f"{cpu:.0%}" + ("" if cpu >= SATURATED else ", not saturated")]
-    table(["case", "answers per CPU-second", "spread", "server's CPU"], list(map(row, cases)))
+        saturation = case.median(lambda sample: sample.saturation)
+        return [case.name, f"{case.median():,.0f}",
+                spread([sample.per_cpu_second for sample in case.samples], "{:,.0f}"),
+                f"{saturation:.0%}" + ("" if saturation >= SATURATED else ", not saturated")]
+    table(["case", "answers per CPU-second", "spread", "saturation"], list(map(row, cases)))
 
 
 class Targets:
+    """Each figure is the median of its values."""
+
     def __init__(self) -> None:
         self.rows: list[list[str]] = []
         self.missed = 0
 
-    def _add(self, name: str, measured: str, target: str, met: bool) -> None:
-        self.rows.append([name, measured, target, "met" if met else "**missed**"])
+    def _add(self, name: str, values: Sequence[float], form: str, *verdict: str) -> None:
+        self.rows.append([name, form.format(statistics.median(values)), spread(values, form),
+                          *verdict])
+
+    def _judge(self, met: bool) -> str:
         self.missed += not met
+        return "met" if met else "**missed**"
 
-    def at_least(self, name: str, value: float, target: float, form: str) -> None:
-        self._add(name, form.format(value), "at least " + form.format(target), value >= target)
+    def at_least(self, name: str, values: Sequence[float], target: float, form: str) -> None:
+        self._add(name, values, form, "at least " + form.format(target),
+                  self._judge(statistics.median(values) >= target))
 
-    def at_most(self, name: str, value: float, target: float, form: str) -> None:
-        self._add(name, form.format(value), "at most " + form.format(target), value <= target)
+    def at_most(self, name: str, values: Sequence[float], target: float, form: str) -> None:
+        self._add(name, values, form, "at most " + form.format(target),
+                  self._judge(statistics.median(values) <= target))
+
+    def note(self, name: str, values: Sequence[float], form: str) -> None:
+        self._add(name, values, form, "none", "")
 
     def show(self) -> None:
-        table(["figure", "measured", "target", ""], self.rows)
+        table(["figure", "measured", "spread", "target", ""], self.rows)

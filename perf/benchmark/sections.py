@@ -5,8 +5,8 @@ from collections.abc import Callable
 from contextlib import ExitStack, closing
 
 from . import plot, report
-from .drive import Case, interleave, prepare
-from .lab import FIRST_IMEI, FIRST_IMSI, ROOT, Lab
+from .drive import Case, interleave, prepare, ratios
+from .lab import FIRST_IMEI, FIRST_IMSI, ROOT, Failure, Lab
 from .report import Targets
 from .servers import Echo, Erlang, FreeDiameter, Secantd
 from .stages import STAGES, nanoseconds
@@ -49,16 +49,18 @@ def throughput(lab: Lab, stack: ExitStack, targets: Targets) -> None:
                                               [*FLAT_OUT, *verified(lab, count, scenario)])
     everything = [freediameter, erlang, *cases.values()]
     interleave(lab, everything)
+    interleave(lab, [cases["echo", "sctp"], cases["air", "sctp"]], closely=True)
     report.rates(everything)
+    lab.air_rates = {transport: cases["air", transport].median() for transport in ("sctp", "tcp")}
 
-    air, baseline = cases["air", "sctp"].median(), freediameter.median()
-    targets.at_least("AIR over SCTP, against freeDiameter", air / baseline, 14, TIMES)
-    targets.at_least("AIR over SCTP, against the echo", air / cases["echo", "sctp"].median(), 0.7,
+    air = cases["air", "sctp"]
+    targets.at_least("AIR over SCTP, against freeDiameter", ratios(air, freediameter), 14, TIMES)
+    targets.at_least("AIR over SCTP, against the echo", ratios(air, cases["echo", "sctp"]), 0.7,
                      SHARE)
     targets.at_least("attach over SCTP, against freeDiameter",
-                     cases["attach", "sctp"].median() / baseline, 10, TIMES)
-    targets.at_least("AIR over TCP, against freeDiameter", cases["air", "tcp"].median() / baseline,
-                     40, TIMES)
+                     ratios(cases["attach", "sctp"], freediameter), 10, TIMES)
+    targets.at_least("AIR over TCP, against freeDiameter",
+                     ratios(cases["air", "tcp"], freediameter), 40, TIMES)
 
 
 def services(lab: Lab, stack: ExitStack, targets: Targets) -> None:
@@ -82,28 +84,50 @@ def services(lab: Lab, stack: ExitStack, targets: Targets) -> None:
     interleave(lab, mixes)  # afterwards, since it detaches subscribers
     report.rates([*cases.values(), *mixes])
     for name in "rir", "sir", "udr":
-        targets.at_least(f"{name.upper()} against AIR",
-                         cases[name].median() / cases["air"].median(), 0.7, SHARE)
+        targets.at_least(f"{name.upper()} against AIR", ratios(cases[name], cases["air"]), 0.7,
+                         SHARE)
+
+
+def associations(lab: Lab, stack: ExitStack, targets: Targets) -> None:
+    """As many requests are outstanding in each case."""
+    count = lab.count(1_000_000)
+    server = hss(lab, stack, count)
+    load = [*FLAT_OUT, *keyless(count)]
+    one = Case("air, SCTP, 1 association", server, "sctp", load)
+    bundled = Case("air, SCTP, 256 associations, 4 requests at a time", server, "sctp",
+                   [*load, "--peers", 256, "--burst", 4])
+    singly = Case("air, SCTP, 256 associations, 1 request at a time", server, "sctp",
+                  [*load, "--peers", 256])
+    interleave(lab, [bundled, one, singly], closely=True)
+    report.rates([one, bundled, singly])
+    targets.at_least("256 associations against one", ratios(bundled, one), 0.75, SHARE)
+    targets.note("the same, with a packet for each request", ratios(singly, one), SHARE)
+
+
+def crossing(lab: Lab, stack: ExitStack, targets: Targets) -> None:
+    """The same two workers, with subscribers who are all of one or all of the other."""
+    count = lab.count(1_000_000)
+    server = hss(lab, stack, count, workers=2)
+    # An even port takes the association to the first worker, which has memif's one queue.
+    load = [*FLAT_OUT, "--scenario", "air", "--check-every", 0, "--local-port", 50000]
+    staying, leaving = (Case(f"air, SCTP, 2 workers, {which} crossing", server, "sctp",
+                             [*load, "--subscribers", lab.subscribers_of_worker(count, worker)])
+                        for worker, which in enumerate(("none", "all")))
+    for case, crossed in (staying, 0), (leaving, 1000):
+        prepare(lab, server, [*case.options, "--limit", 1000])
+        relayed = server.counter("frames_steered") > 50  # more than ARP's
+        if relayed or server.counter("requests_handed_off") != crossed:
+            raise Failure(f"{case.name}: the requests did not reach the workers that were meant")
+    interleave(lab, [staying, leaving], closely=True)
+    report.rates([staying, leaving])
+    targets.at_most("more CPU for a request that crosses",
+                    [ratio - 1 for ratio in ratios(staying, leaving)], 0.15, SHARE)
 
 
 def spread(lab: Lab, stack: ExitStack, targets: Targets) -> None:
     """many associations, and requests that cross between workers"""
-    count = lab.count(1_000_000)
-    one, two = hss(lab, stack, count), hss(lab, stack, count, workers=2)
-    load = [*FLAT_OUT, *keyless(count)]
-    wide = ["--rate", "max", "--window", 8192, *keyless(count)]
-    cases = [Case("air, SCTP, 1 association", one, "sctp", wide),
-             Case("air, SCTP, 256 associations", one, "sctp", [*wide, "--peers", 256]),
-             Case("air, SCTP, 256 associations, 4 requests each", one, "sctp",
-                  [*load, "--peers", 256]),
-             Case("air, SCTP, 2 workers on the one CPU", two, "sctp", wide)]
-    interleave(lab, cases)
-    report.rates(cases)
-
-    alone, many, _, shared = (case.median() for case in cases)
-    targets.at_least("256 associations against one", many / alone, 0.75, SHARE)
-    # With two workers, half of the requests cross.
-    targets.at_most("more CPU for a request that crosses", 2 * (alone / shared - 1), 0.15, SHARE)
+    associations(lab, stack, targets)
+    crossing(lab, stack, targets)
 
 
 def scale(lab: Lab, stack: ExitStack, targets: Targets) -> None:
@@ -113,27 +137,28 @@ def scale(lab: Lab, stack: ExitStack, targets: Targets) -> None:
     for count in some, many:
         large = stack.enter_context(closing(Secantd(lab)))
         imports[count] = large.ctl("subscriber", "import", lab.subscribers(count))
-    targets.at_most(f"import of {some:,} subscribers", imports[some], 30, "{:.1f} s")
-    targets.at_most(f"import of {many:,}, against that", imports[many] / imports[some], 12, TIMES)
+    targets.at_most(f"import of {some:,} subscribers", [imports[some]], 30, "{:.1f} s")
+    targets.at_most(f"import of {many:,}, against that", [imports[many] / imports[some]], 12,
+                    TIMES)
 
     small = hss(lab, stack, few)
     small.restart()
-    targets.at_most(f"start with {many:,} subscribers", large.restart(), 20, "{:.1f} s")
-    targets.at_most("memory per subscriber", (large.resident_bytes() - small.resident_bytes()) /
-                    max(many - few, 1), 256, "{:.0f} bytes")
+    targets.at_most(f"start with {many:,} subscribers", [large.restart()], 20, "{:.1f} s")
+    more_bytes = large.resident_bytes() - small.resident_bytes()
+    targets.at_most("memory per subscriber", [more_bytes / max(many - few, 1)], 256, "{:.0f} bytes")
 
     cases = {}
     for server, count in (small, few), (large, many):
         server.ctl("equipment", "import", lab.equipment(count))
-        for scenario in "air", "ecr":
+    for scenario in "air", "ecr":
+        for server, count in (small, few), (large, many):
             cases[scenario, server] = Case(f"{scenario}, SCTP, {count:,} entries", server, "sctp",
                                            [*FLAT_OUT, *keyless(count, scenario)])
-    interleave(lab, list(cases.values()))
+    interleave(lab, list(cases.values()), closely=True)
     report.rates(list(cases.values()))
     for scenario in "air", "ecr":
         targets.at_least(f"{scenario.upper()} with {many:,} entries, against {few:,}",
-                         cases[scenario, large].median() / cases[scenario, small].median(), 0.85,
-                         SHARE)
+                         ratios(cases[scenario, large], cases[scenario, small]), 0.85, SHARE)
 
 
 def latency(lab: Lab, stack: ExitStack, targets: Targets) -> None:
@@ -141,14 +166,19 @@ def latency(lab: Lab, stack: ExitStack, targets: Targets) -> None:
     count = lab.count(1_000_000)
     servers = {"secantd": hss(lab, stack, count),
                "echo": stack.enter_context(closing(Echo(lab, "sctp")))}
-    flat_out = Case("capacity", servers["secantd"], "sctp", [*FLAT_OUT, *keyless(count)])
+    flat_out = Case("capacity", servers["secantd"], "sctp", [*FLAT_OUT, *keyless(count)],
+                    rival=False)
     interleave(lab, [flat_out])
 
     shares = 0.1, 0.3, 0.5, 0.7, 0.9
     cases = {(name, share): Case(f"{name} at {share:.0%}", server, "sctp",
-                                 ["--rate", int(flat_out.rate * share), *keyless(count)], True)
+                                 ["--rate", int(flat_out.rate * share), *keyless(count)],
+                                 may_fail=True, rival=False)
              for share in shares for name, server in servers.items()}
-    interleave(lab, list(cases.values()))
+    at_half = cases["secantd", 0.5], cases["echo", 0.5]
+    interleave(lab, [case for case in cases.values() if case not in at_half])
+    for _ in range(2):  # no figure is noisier
+        interleave(lab, at_half, closely=True)
     report.table(["case", "AIRs a second", "p50, µs", "p99, µs"],
                  [[case.name, f"{case.rate:,.0f}", f"{case.latency('p50'):,.0f}",
                    f"{case.latency('p99'):,.0f}"] for case in cases.values()])
@@ -157,18 +187,19 @@ def latency(lab: Lab, stack: ExitStack, targets: Targets) -> None:
                                  for share in shares]
         for name in servers for percentile in ("p99", "p50")}))
     targets.at_most("p99 at half of capacity, against the echo's",
-                    cases["secantd", 0.5].latency("p99") / cases["echo", 0.5].latency("p99"), 2,
-                    TIMES)
+                    ratios(*at_half, of=lambda sample: sample.latency("p99")), 2, TIMES)
 
 
 def overload(lab: Lab, stack: ExitStack, targets: Targets) -> None:
     """goodput at three times capacity, on subscribers made slow so that the generator can"""
     server = stack.enter_context(closing(Secantd(lab)))
     server.ctl("subscriber", "import", lab.slow_subscribers(1000))
-    flat_out = Case("slow air, SCTP, closed loop", server, "sctp", [*FLAT_OUT, *keyless(1000)])
+    flat_out = Case("slow air, SCTP, closed loop", server, "sctp", [*FLAT_OUT, *keyless(1000)],
+                    rival=False)
     interleave(lab, [flat_out])
     flooded = Case("slow air, SCTP, three times that", server, "sctp",
-                   ["--rate", int(3 * flat_out.rate), "--warmup", 4, *keyless(1000)], True)
+                   ["--rate", int(3 * flat_out.rate), "--warmup", 4, *keyless(1000)],
+                   may_fail=True, rival=False)
     interleave(lab, [flooded])
 
     goodput = flooded.median(lambda sample: float(
@@ -176,7 +207,7 @@ def overload(lab: Lab, stack: ExitStack, targets: Targets) -> None:
     report.table(["case", "successes a second", "p99, µs"],
                  [[case.name, f"{rate:,.0f}", f"{case.latency('p99'):,.0f}"]
                   for case, rate in ((flat_out, flat_out.rate), (flooded, goodput))])
-    targets.at_least("goodput at three times capacity", goodput / flat_out.rate, 0.8, SHARE)
+    targets.at_least("goodput at three times capacity", [goodput / flat_out.rate], 0.8, SHARE)
 
 
 def stages(lab: Lab, stack: ExitStack, targets: Targets) -> None:
@@ -185,8 +216,10 @@ def stages(lab: Lab, stack: ExitStack, targets: Targets) -> None:
     server = hss(lab, stack, count)
     cases = [Case(transport.upper(), server, transport, [*FLAT_OUT, *keyless(count)])
              for transport in ("sctp", "tcp")]
-    interleave(lab, cases)
-    times = [nanoseconds(lab, case) for case in cases]
+    if not lab.air_rates:
+        interleave(lab, cases)
+        lab.air_rates = {case.transport: case.median() for case in cases}
+    times = [nanoseconds(lab, case, lab.air_rates[case.transport]) for case in cases]
     report.table(["nanoseconds of an AIR", *(case.name for case in cases)],
                  [*([stage, *(f"{each[stage]:,.0f}" for each in times)] for stage in STAGES),
                   ["in all", *(f"{sum(each.values()):,.0f}" for each in times)]])
@@ -200,7 +233,7 @@ def idle(lab: Lab, stack: ExitStack, targets: Targets) -> None:
         before = server.cpu_seconds()
         time.sleep(2 * lab.seconds)
         used = (server.cpu_seconds() - before) / (2 * lab.seconds)
-    targets.at_most("idle, of a core", used, 0.05, "{:.1%}")
+    targets.at_most("idle, of a core", [used], 0.05, "{:.1%}")
 
 
 SECTIONS: dict[str, Callable[[Lab, ExitStack, Targets], None]] = {

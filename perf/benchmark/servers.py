@@ -1,12 +1,12 @@
 """The servers under test. Each is confined to one CPU, and stopped while another is measured."""
 
+import ctypes
 import itertools
-import os
 import signal
 import subprocess
 import time
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from .lab import ROOT, Failure, Lab, run
@@ -63,8 +63,18 @@ class Server:
 
     def cpu_seconds(self) -> float:
         """User and system time of every thread."""
-        fields = Path(f"/proc/{self.process.pid}/stat").read_text().rpartition(")")[2].split()
-        return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
+        clock = ctypes.c_int()
+        if ctypes.CDLL(None).clock_getcpuclockid(self.process.pid, ctypes.byref(clock)) != 0:
+            raise Failure(f"the server has gone:\n{self.log.read_text()}")
+        return time.clock_gettime(clock.value)
+
+    def queued_seconds(self) -> float:
+        """How long its threads have waited for the CPU."""
+        total = 0
+        for thread in Path(f"/proc/{self.process.pid}/task").iterdir():
+            with suppress(FileNotFoundError, ProcessLookupError):
+                total += int((thread / "schedstat").read_text().split()[1])
+        return total / 1e9
 
     def resident_bytes(self) -> int:
         lines = Path(f"/proc/{self.process.pid}/status").read_text().splitlines()
@@ -101,6 +111,11 @@ class Secantd(Server):
             began = time.monotonic()
             run(self.lab.secantctl, "-c", self.config, *words)
             return time.monotonic() - began
+
+    def counter(self, name: str) -> int:
+        with self.running():
+            lines = run(self.lab.secantctl, "-c", self.config, "stats").splitlines()
+        return sum(int(value) for key, value in map(str.split, lines) if key == name)
 
     def restart(self) -> float:
         """Returns the seconds from the start of the process until it serves."""

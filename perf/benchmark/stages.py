@@ -12,22 +12,23 @@ STAGES = {
     "the kernel": r"\[kernel",
     "the port's driver, Ethernet, IP and CRC32c":
         r"librte_net|librte_m|libisal|\b(ethernet|ip|ipv4|frames?|packet|checksum|net|queues)_",
-    "usrsctp and its host": r"\b(copy\d+_|sctp_|host_|mb_|mbuf_|m_)",
+    "usrsctp and its host": r"\b(copy\d+_|sctp_|host_|mb_|mbuf_|m_|pool_)",
     "copies and comparisons in libc": r"libc\.so",
     "framing and queueing": r"\b(intake|connections?|association|transport|buffer|post)_",
-    "validation and screening": r"\b(members_check|message_validate|syntax_|take_message|check_)",
-    "the look-up": r"librte_hash|\b(serve_batch|index_|key_)",
+    "validation and screening":
+        r"\b(members_check|message_validate|syntax_|take_|screen_|check_)",
+    "the look-up": r"\b(serve_batch|look_up|index_|slot_for)",
     "RAND and Milenage": r"libcrypto|\b(aes|auc|milenage)_",
-    "KASME": r"\bhmac_",
+    "KASME": r"\b(hmac_|compress)",
     "the procedure, the answer and the counters": r"",
 }
 
 
-def nanoseconds(lab: Lab, case: Case) -> dict[str, float]:
-    """Per answer. The case has been measured already, without the profiler."""
+def nanoseconds(lab: Lab, case: Case, per_cpu_second: float) -> dict[str, float]:
+    """Per answer, at a rate that was measured without the profiler."""
     samples = lab.directory / "perf.data"
     with ThreadPoolExecutor(1) as pool:
-        load = pool.submit(measure, lab, case)
+        load = pool.submit(measure, lab, case, lab.seconds)
         run("perf", "record", "--freq", 5000, "--pid", case.server.process.pid, "--output", samples,
             "--", "sleep", lab.seconds + 1)
         load.result()
@@ -35,4 +36,4 @@ def nanoseconds(lab: Lab, case: Case) -> dict[str, float]:
     counts: Counter[str] = Counter()
     for line in run("perf", "script", "--input", samples, "--fields", "ip,sym,dso").splitlines():
         counts[next(stage for stage, pattern in STAGES.items() if re.search(pattern, line))] += 1
-    return {stage: counts[stage] / counts.total() * 1e9 / case.median() for stage in STAGES}
+    return {stage: counts[stage] / counts.total() * 1e9 / per_cpu_second for stage in STAGES}
