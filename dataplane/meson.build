@@ -17,7 +17,7 @@ secant_transport = declare_dependency(
   link_with: static_library('transport', transport_sources, objects: transport_objects,
                             dependencies: transport_dependencies),
   # runtime_heap.c says why.
-  link_args: ['-Wl,--wrap=rte_malloc_socket,--wrap=rte_zmalloc_socket,--wrap=rte_hash_create',
+  link_args: ['-Wl,--wrap=rte_malloc_socket,--wrap=rte_zmalloc_socket',
               '-Wl,--undefined=__wrap_rte_malloc_socket'],
   dependencies: transport_dependencies)
 

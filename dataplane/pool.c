@@ -165,6 +165,7 @@ void *pool_alloc(struct pool *pool, size_t size)
     if (!block)
         return NULL;
     pool->free[class] = block->next;
+    __builtin_prefetch(block->next, 1);
     block->pool = pool;
     return block + 1;
 }

@@ -26,9 +26,13 @@ void runtime_stop(void);
 bool runtime_has_hugepages(void);
 
 /* The "socket" to give DPDK for tables and pools: hugepages, or else a heap of ordinary memory that
- * may grow to the size of the machine's. It grows for rte_malloc_socket, rte_zmalloc_socket and
- * rte_hash_create, and for no other call. */
+ * may grow to the size of the machine's. It grows for rte_malloc_socket and rte_zmalloc_socket,
+ * and for no other call. */
 int runtime_heap(void);
+
+/* So much is about to be allocated in pieces. The heap then grows once, and by no more than that.
+ */
+void runtime_heap_expect(size_t size);
 
 /* A thread that uses DPDK calls these first and last. */
 void runtime_enter_thread(void);

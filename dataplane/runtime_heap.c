@@ -9,7 +9,6 @@
 #include <unistd.h>
 
 #include <rte_errno.h>
-#include <rte_hash.h>
 #include <rte_malloc.h>
 #include <rte_memory.h>
 
@@ -20,9 +19,8 @@
 
 enum {
     STEP_MIN = 8 * HEAP_PAGE,
-    STEP_DIVISOR = 8,         /* DPDK has room for about a hundred steps, so they grow with it */
-    HASH_ENTRY_OVERHEAD = 56, /* its pointer and padding, and its share of buckets and free list */
-    ATTEMPTS = 3,             /* another thread may take the room that we made */
+    STEP_DIVISOR = 8, /* DPDK has room for about a hundred steps, so they grow with it */
+    ATTEMPTS = 3,     /* another thread may take the room that we made */
 };
 
 static int heap_socket = SOCKET_ID_ANY;
@@ -72,9 +70,13 @@ static bool heap_make_room(int socket, size_t size)
     return roomy;
 }
 
+void runtime_heap_expect(size_t size)
+{
+    heap_make_room(heap_socket, size);
+}
+
 __typeof__(rte_malloc_socket) __wrap_rte_malloc_socket, __real_rte_malloc_socket;
 __typeof__(rte_zmalloc_socket) __wrap_rte_zmalloc_socket, __real_rte_zmalloc_socket;
-__typeof__(rte_hash_create) __wrap_rte_hash_create, __real_rte_hash_create;
 
 static void *allocate(__typeof__(rte_malloc_socket) *allocator, const char *type, size_t size,
                       unsigned align, int socket)
@@ -97,20 +99,6 @@ __attribute__((used)) void *__wrap_rte_zmalloc_socket(const char *type, size_t s
                                                       int socket)
 {
     return allocate(__real_rte_zmalloc_socket, type, size, align, socket);
-}
-
-/* Room is made first, since a failed attempt is costly. */
-__attribute__((used)) struct rte_hash *
-__wrap_rte_hash_create(const struct rte_hash_parameters *params)
-{
-    size_t size = (size_t)params->entries * (params->key_len + HASH_ENTRY_OVERHEAD);
-    struct rte_hash *hash = NULL;
-
-    for (int attempt = 0; !hash && attempt < ATTEMPTS; attempt++) {
-        heap_make_room(params->socket_id, size);
-        hash = __real_rte_hash_create(params);
-    }
-    return hash;
 }
 
 static void hugepages_conceal(enum rte_mem_event event, const void *start, size_t len, void *unused)

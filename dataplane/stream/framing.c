@@ -19,16 +19,16 @@ static size_t frame_length(const uint8_t *header)
     return (size_t)header[1] << 16 | (size_t)header[2] << 8 | header[3];
 }
 
-static struct transport_event take(struct connection *connection, size_t len)
+static void take(struct connection *connection, size_t len, struct transport_event *event)
 {
     struct span message = {connection->input.data + connection->input.start, len};
 
     connection->input.start += len;
     connection->unanswered += frame_is_request(message);
-    return (struct transport_event){.kind = TRANSPORT_MESSAGE,
-                                    .connection = connection->id,
-                                    .stream = connection->stream,
-                                    .message = message};
+    *event = (struct transport_event){.kind = TRANSPORT_MESSAGE,
+                                      .connection = connection->id,
+                                      .stream = connection->stream,
+                                      .message = message};
 }
 
 static bool length_refused(const struct connection *connection, size_t len)
@@ -50,7 +50,7 @@ static bool refuse(struct connection *connection, size_t len, struct transport_e
         COUNT(connection->table->counters, drop_message_too_long);
     }
     if (has_header) {
-        *event = take(connection, MESSAGE_HEADER_SIZE);
+        take(connection, MESSAGE_HEADER_SIZE, event);
         event->kind = TRANSPORT_UNFRAMED;
         event->reason = reason;
     }
@@ -89,7 +89,7 @@ bool connection_frame(struct connection *connection, struct transport_event *eve
             (held >= MESSAGE_HEADER_SIZE || !connection->readable)) {
             given += refuse(connection, len, &events[given]);
         } else if (held >= len && held >= MESSAGE_HEADER_SIZE) {
-            events[given++] = take(connection, len);
+            take(connection, len, &events[given++]);
             COUNT(connection->table->counters, messages_received);
         } else if (!connection->readable || !fill(connection, given == 0)) {
             break;

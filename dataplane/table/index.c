@@ -1,123 +1,159 @@
 #include "dataplane/table/index.h"
 
-#include <stdatomic.h>
-#include <stdio.h>
+#include <sys/random.h>
 
-#include <rte_hash.h>
+#include <rte_malloc.h>
+
+#include "lib/base/hash.h"
 
 enum {
-    CAPACITY_MIN = 1024
+    CAPACITY_MIN = 1024,
+    FULL_PERCENT = 75,
+    ADDRESS_BITS = 48, /* Linux maps nothing higher unless it is asked to */
+    COPY_AHEAD = 16,   /* slots */
 };
 
-_Static_assert(INDEX_BULK_MAX <= RTE_HASH_LOOKUP_BULK_MAX, "a burst is one bulk look-up");
+#define ADDRESS_MASK ((UINT64_C(1) << ADDRESS_BITS) - 1)
 
-static uint32_t key_hash(const void *key, uint32_t len, uint32_t seed)
+/* Where the search for a key starts, and the top bits of its slot. */
+struct probe {
+    size_t at;
+    uint64_t tag;
+};
+
+static struct probe probe_for(const struct index *index, digits_t key)
 {
-    (void)len;
-    (void)seed;
-    return (uint32_t)digits_hash(*(const digits_t *)key);
+    uint64_t hash = hash_mix(key ^ index->seed);
+
+    return (struct probe){(unsigned __int128)hash * index->size >> 64, hash << ADDRESS_BITS};
 }
 
-static int key_compare(const void *a, const void *b, size_t len)
+static void *record_in(uint64_t slot)
 {
-    (void)len;
-    return *(const digits_t *)a != *(const digits_t *)b;
+    return (void *)(uintptr_t)(slot & ADDRESS_MASK); // NOLINT(performance-no-int-to-ptr)
+}
+
+static digits_t key_of(const void *record)
+{
+    return *(const digits_t *)record;
+}
+
+static size_t after(const struct index *index, size_t at)
+{
+    return at + 1 < index->size ? at + 1 : 0;
+}
+
+/* The first slot from there on that has the tag, or is unused. */
+static size_t skip_to_tag(const struct index *index, struct probe probe)
+{
+    while (index->slots[probe.at] && (index->slots[probe.at] & ~ADDRESS_MASK) != probe.tag)
+        probe.at = after(index, probe.at);
+    return probe.at;
+}
+
+/* The key's slot, or the unused one where it would go. */
+static uint64_t *slot_for(const struct index *index, digits_t key)
+{
+    for (struct probe probe = probe_for(index, key);; probe.at = after(index, probe.at)) {
+        uint64_t *slot = &index->slots[probe.at = skip_to_tag(index, probe)];
+        if (!*slot || key_of(record_in(*slot)) == key)
+            return slot;
+    }
 }
 
 void index_destroy(struct index *index)
 {
-    rte_hash_free(index->hash);
+    rte_free(index->slots);
     *index = (struct index){.socket = index->socket};
 }
 
 void *index_find(const struct index *index, digits_t key)
 {
-    void *record;
-
-    return index->hash && rte_hash_lookup_data(index->hash, &key, &record) >= 0 ? record : NULL;
+    return index->slots ? record_in(*slot_for(index, key)) : NULL;
 }
 
-void index_find_bulk(const struct index *index, const digits_t *keys, size_t count, void **found)
+void index_prefetch(const struct index *index, digits_t key)
 {
-    const void *key_pointers[INDEX_BULK_MAX];
-    uint64_t hits = 0;
+    if (index->slots)
+        __builtin_prefetch(&index->slots[probe_for(index, key).at]);
+}
 
-    for (size_t i = 0; i < count; i++)
-        key_pointers[i] = &keys[i];
-    if (index->hash && count > 0)
-        rte_hash_lookup_bulk_data(index->hash, key_pointers, count, &hits, found);
-    for (size_t i = 0; i < count; i++)
-        if (!(hits >> i & 1))
-            found[i] = NULL;
+void *index_guess(const struct index *index, digits_t key)
+{
+    return index->slots ? record_in(index->slots[skip_to_tag(index, probe_for(index, key))]) : NULL;
+}
+
+/* There must be room. */
+static void place(struct index *index, const void *record)
+{
+    uint64_t *slot = slot_for(index, key_of(record));
+
+    index->count += !*slot;
+    *slot = probe_for(index, key_of(record)).tag | (uintptr_t)record;
 }
 
 bool index_enlarge(const struct index *index, size_t more, struct index *larger)
 {
-    static atomic_uint serial;
-    char name[RTE_HASH_NAMESIZE];
-    size_t capacity = RTE_MAX(index->count + more, index->capacity * 3 / 2 + CAPACITY_MIN);
+    struct index copy = {.seed = index->seed, .socket = index->socket};
 
-    /* Cuckoo hashing needs some slack. */
-    size_t entries = capacity + capacity / 8;
-    if (entries > RTE_HASH_ENTRIES_MAX)
+    copy.capacity = RTE_MAX(index->count + more, index->capacity * 3 / 2 + CAPACITY_MIN);
+    copy.size = copy.capacity * 100 / FULL_PERCENT;
+    if (!index->slots && getrandom(&copy.seed, sizeof copy.seed, 0) < 0)
         return false;
-    snprintf(name, sizeof name, "index%u", atomic_fetch_add(&serial, 1));
-    struct rte_hash *hash = rte_hash_create(&(struct rte_hash_parameters){
-        .name = name,
-        .entries = entries,
-        .key_len = sizeof(digits_t),
-        .hash_func = key_hash,
-        .socket_id = index->socket,
-    });
-    if (!hash)
+    copy.slots = rte_zmalloc_socket("index", copy.size * sizeof *copy.slots, 0, copy.socket);
+    if (!copy.slots)
         return false;
-    rte_hash_set_cmp_func(hash, key_compare);
 
-    const void *key;
-    void *record;
-    uint32_t cursor = 0;
-    while (index->hash && rte_hash_iterate(index->hash, &key, &record, &cursor) >= 0) {
-        if (rte_hash_add_key_data(hash, key, record) != 0) {
-            rte_hash_free(hash);
-            return false;
-        }
+    for (size_t at = 0; at < index->size; at++) {
+        if (at + COPY_AHEAD < index->size)
+            __builtin_prefetch(record_in(index->slots[at + COPY_AHEAD]));
+        if (index->slots[at])
+            place(&copy, record_in(index->slots[at]));
     }
-    *larger = (struct index){hash, index->count, capacity, index->socket};
+    *larger = copy;
     return true;
 }
 
-static bool index_grow(struct index *index)
+bool index_put(struct index *index, void *record)
 {
-    struct index larger;
-
-    if (!index_enlarge(index, 1, &larger))
-        return false;
-    index_destroy(index);
-    *index = larger;
-    return true;
-}
-
-bool index_put(struct index *index, digits_t key, void *record)
-{
-    bool is_new = !index_find(index, key);
-
-    if (!index->hash || rte_hash_add_key_data(index->hash, &key, record) != 0)
-        if (!index_grow(index) || rte_hash_add_key_data(index->hash, &key, record) != 0)
+    if (index->count == index->capacity && !index_find(index, key_of(record))) {
+        struct index larger;
+        if (!index_enlarge(index, 1, &larger))
             return false;
-    index->count += is_new;
+        index_destroy(index);
+        *index = larger;
+    }
+    place(index, record);
     return true;
 }
 
+static size_t distance(const struct index *index, size_t from, size_t to)
+{
+    return from <= to ? to - from : to + index->size - from;
+}
+
+/* A search ends at an unused slot, so any entry whose search would pass the gap moves into it. */
 void index_remove(struct index *index, digits_t key)
 {
-    if (index->hash && rte_hash_del_key(index->hash, &key) >= 0)
-        index->count--;
+    if (!index_find(index, key))
+        return;
+
+    size_t gap = slot_for(index, key) - index->slots;
+    for (size_t at = after(index, gap); index->slots[at]; at = after(index, at)) {
+        size_t start = probe_for(index, key_of(record_in(index->slots[at]))).at;
+        if (distance(index, start, at) >= distance(index, gap, at)) {
+            index->slots[gap] = index->slots[at];
+            gap = at;
+        }
+    }
+    index->slots[gap] = 0;
+    index->count--;
 }
 
-void *index_next(const struct index *index, uint32_t *cursor)
+void *index_next(const struct index *index, size_t *cursor)
 {
-    const void *key;
-    void *record;
-
-    return index->hash && rte_hash_iterate(index->hash, &key, &record, cursor) >= 0 ? record : NULL;
+    while (*cursor < index->size)
+        if (index->slots[(*cursor)++])
+            return record_in(index->slots[*cursor - 1]);
+    return NULL;
 }

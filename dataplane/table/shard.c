@@ -2,9 +2,12 @@
 
 #include <rte_malloc.h>
 
+#include "dataplane/runtime.h"
+
 enum {
     WORD_BITS = 64,
     PAGE_WORDS = PAGE_RECORDS / WORD_BITS,
+    PAGE_OVERHEAD = 256, /* DPDK's header */
 };
 
 struct page {
@@ -13,6 +16,9 @@ struct page {
 };
 
 _Static_assert(sizeof(struct record) == 192, "a record is three cache lines");
+_Static_assert(offsetof(struct record, subscriber.imsi) == 0 &&
+                   offsetof(struct equipment, imei) == 0,
+               "an index finds the key at the start");
 
 static bool blob_copy(struct shard *shard, const struct blob *from, const struct blob **to)
 {
@@ -56,7 +62,7 @@ void shard_init(struct shard *shard, struct pool *pool, int socket)
 
 void shard_destroy(struct shard *shard)
 {
-    uint32_t cursor = 0;
+    size_t cursor = 0;
 
     for (void *equipment; (equipment = index_next(&shard->equipment, &cursor));)
         pool_free(equipment);
@@ -73,6 +79,9 @@ bool shard_reserve(struct shard *shard, size_t more)
 {
     size_t wanted = shard->subscribers.count + shard->visitors.count + more;
 
+    if (wanted > (shard->page_count + 1) * PAGE_RECORDS)
+        runtime_heap_expect((wanted / PAGE_RECORDS + 1 - shard->page_count) *
+                            (sizeof(struct page) + PAGE_OVERHEAD));
     while (shard->page_count * PAGE_RECORDS < wanted) {
         struct page *page = shard->page_count < SHARD_PAGES_MAX
                                 ? rte_malloc_socket("records", sizeof *page, 0, shard->socket)
@@ -134,7 +143,7 @@ struct record *shard_add(struct shard *shard, const struct subscriber *subscribe
     bool copied = blob_copy(shard, subscriber->credentials.tuak_keys, &own->credentials.tuak_keys);
     copied &= shard_copy_subscription(shard, &subscriber->subscription, &own->subscription);
     copied &= blob_copy(shard, subscriber->dynamic, &own->dynamic);
-    if (!copied || !index_put(index_of(shard, own), own->imsi, record)) {
+    if (!copied || !index_put(index_of(shard, own), record)) {
         record_release(shard, record);
         return NULL;
     }
@@ -259,11 +268,10 @@ bool shard_put_equipment(struct shard *shard, const struct equipment *equipment)
         index_remove(&shard->equipment, equipment->imei);
     } else {
         struct equipment *copy = pool_alloc(shard->pool, size);
-        if (!copy || !index_put(&shard->equipment, equipment->imei, copy)) {
+        if (!copy || !index_put(&shard->equipment, memcpy(copy, equipment, size))) {
             pool_free(copy);
             return false;
         }
-        memcpy(copy, equipment, size);
     }
     pool_free(old);
     return true;

@@ -38,7 +38,9 @@ struct shard {
 
 static inline unsigned shard_owner(digits_t key, unsigned shard_count)
 {
-    return (digits_hash(key) >> 32) * shard_count >> 32;
+    key *= UINT64_C(0x9e3779b97f4a7c15);
+    key = (key ^ key >> 32) * UINT64_C(0xd6e8feb86659fd93);
+    return (key >> 32) * shard_count >> 32;
 }
 
 void shard_init(struct shard *shard, struct pool *pool, int socket);

@@ -4,7 +4,6 @@
 
 #include <rte_ring.h>
 
-#include "dataplane/clock.h"
 #include "dataplane/worker/worker.h"
 
 enum {
@@ -109,20 +108,21 @@ void handoff_flush(struct worker *worker)
             parcel_send(worker, owner);
 }
 
+static void pack_answer(struct worker *worker, const struct request *request, struct span answer,
+                        void *context)
+{
+    struct parcel *parcel = context;
+    bool fits = answer.len > 0 && answer.len <= parcel->capacity - parcel->used;
+
+    parcel->answers[request - parcel->requests] =
+        fits ? parcel_pack(parcel, answer) : (struct span){0};
+    if (!fits)
+        post_answer(worker, &request->reply_to, answer);
+}
+
 static void parcel_serve(struct worker *worker, struct parcel *parcel)
 {
-    int64_t began = worker->now = clock_ns();
-    void *found[BURST];
-
-    serve_look_up(worker, parcel->requests, parcel->count, found);
-    for (size_t i = 0; i < parcel->count; i++) {
-        struct span answer = serve_request(worker, &parcel->requests[i], found[i]);
-        bool fits = answer.len > 0 && answer.len <= parcel->capacity - parcel->used;
-        parcel->answers[i] = fits ? parcel_pack(parcel, answer) : (struct span){0};
-        if (!fits)
-            post_answer(worker, &parcel->requests[i].reply_to, answer);
-    }
-    worker->overload.tally.serving_ns += clock_ns() - began;
+    serve_batch(worker, parcel->requests, parcel->count, pack_answer, parcel);
     parcel_pass(worker, parcel->sender, parcel);
 }
 

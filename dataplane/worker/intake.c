@@ -1,5 +1,4 @@
 /* From the transport's events to validated requests, each in the hands of its owner. */
-#include "dataplane/clock.h"
 #include "dataplane/worker/worker.h"
 
 struct worker_link *intake_link(struct worker *worker, connection_id connection)
@@ -134,19 +133,18 @@ static void take_unframed(struct worker *worker, const struct worker_link *link,
                     serve_refusal(worker, request, failure(DIAMETER_INVALID_MESSAGE_LENGTH)));
 }
 
-static void serve_batch(struct worker *worker)
+static void send_answer(struct worker *worker, const struct request *request, struct span answer,
+                        void *unused)
 {
-    int64_t began = worker->now = clock_ns(); /* a pause may have outlasted the lease */
-    void *found[BURST];
+    (void)unused;
+    post_answer(worker, &request->reply_to, answer);
+}
 
-    serve_look_up(worker, worker->batch, worker->batch_count, found);
-    for (size_t i = 0; i < worker->batch_count; i++) {
-        const struct request *request = &worker->batch[i];
-        post_answer(worker, &request->reply_to, serve_request(worker, request, found[i]));
-    }
+static void serve_taken(struct worker *worker)
+{
+    if (worker->batch_count > 0)
+        serve_batch(worker, worker->batch, worker->batch_count, send_answer, NULL);
     worker->batch_count = 0;
-    worker->now = clock_ns();
-    worker->overload.tally.serving_ns += worker->now - began;
 }
 
 size_t intake_poll(struct worker *worker, bool reading)
@@ -167,8 +165,7 @@ size_t intake_poll(struct worker *worker, bool reading)
         else if (event->kind == TRANSPORT_CLOSED)
             link_failed(worker, event);
     }
-    if (worker->batch_count > 0)
-        serve_batch(worker);
+    serve_taken(worker);
     return count;
 }
 
@@ -178,6 +175,6 @@ void intake_resubmit(struct worker *worker, struct reply_to from, struct span re
 
     if (link && link->peer) {
         take_message(worker, link, from.stream, request);
-        serve_batch(worker);
+        serve_taken(worker);
     }
 }

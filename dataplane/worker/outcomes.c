@@ -42,6 +42,11 @@ static void log_failure(const struct failure *failure, struct result result)
              result.message ? ": " : "", result.message ? result.message : "");
 }
 
+void outcome_note_success(struct worker *worker, const struct reply_to *to)
+{
+    counter_add(&worker->outcomes.results[to->command][PLACE_OF_DIAMETER_SUCCESS], 1);
+}
+
 void outcome_note(struct worker *worker, const struct reply_to *to, digits_t key,
                   struct result result)
 {

@@ -91,26 +91,32 @@ struct result screen_request(struct worker *worker, struct worker_link *link,
                              struct request *request)
 {
     struct message *message = &request->message;
-    struct result result = message_validate(message);
+    struct result form = message_validate(message);
 
     request->key = 0;
-    if (!result_ok(result)) {
+    if (!result_ok(form)) {
         counter_add(&worker->counters.requests_malformed, 1);
-        return result;
+        return form;
     }
 
     request->procedure = procedure_find(message->command);
-    if (!result_ok(result = check_route(worker, link, request))) {
+    struct result route = check_route(worker, link, request);
+    if (!result_ok(route)) {
         counter_add(&worker->counters.requests_misrouted, 1);
-        return result;
+        return route;
     }
-    if (!result_ok(result = find_subject(worker, request)) ||
-        (link->limits && !result_ok(result = check_limits(worker, link, request))))
-        return result;
+
+    struct result subject = find_subject(worker, request);
+    if (!result_ok(subject))
+        return subject;
+
+    struct result limits = link->limits ? check_limits(worker, link, request) : success();
+    if (!result_ok(limits))
+        return limits;
 
     if (!overload_admits(worker, message)) {
         counter_add(&worker->counters.requests_shed, 1);
         return too_busy("overloaded");
     }
-    return result;
+    return success();
 }

@@ -1,4 +1,5 @@
 /* Runs procedures on this worker's records. */
+#include "dataplane/clock.h"
 #include "dataplane/log.h"
 #include "dataplane/table/nodes.h"
 #include "dataplane/worker/worker.h"
@@ -15,42 +16,6 @@ static const struct {
 #include "lib/apps/notices.def"
 #undef NOTICE
 };
-
-static void look_up_subject(const struct index *index, enum subject subject,
-                            const struct request *requests, size_t count, void **found)
-{
-    digits_t keys[BURST];
-    void *hits[BURST];
-    size_t wanted = 0;
-
-    for (size_t i = 0; i < count; i++)
-        if (requests[i].procedure->subject == subject)
-            keys[wanted++] = requests[i].key;
-    if (wanted == 0)
-        return;
-    index_find_bulk(index, keys, wanted, hits);
-    for (size_t i = 0, hit = 0; i < count && hit < wanted; i++)
-        if (requests[i].procedure->subject == subject)
-            found[i] = hits[hit++];
-}
-
-/* Visitors are left out: an earlier request of the same batch may create one. */
-void serve_look_up(struct worker *worker, const struct request *requests, size_t count,
-                   void **found)
-{
-    memset(found, 0, count * sizeof *found);
-    look_up_subject(&worker->shard.subscribers, SUBJECT_SUBSCRIBER, requests, count, found);
-    look_up_subject(&worker->shard.equipment, SUBJECT_EQUIPMENT, requests, count, found);
-    for (size_t i = 0; i < count; i++)
-        for (size_t line = 0; found[i] && line < sizeof(struct record); line += 64)
-            __builtin_prefetch((const uint8_t *)found[i] + line);
-
-    /* The services' procedures all read the overrides, which hold the identities. */
-    for (size_t i = 0; i < count; i++)
-        if (found[i] && requests[i].procedure->user)
-            __builtin_prefetch(
-                ((const struct record *)found[i])->subscriber.subscription.overrides);
-}
 
 struct call *serve_begin(struct worker *worker, struct subscriber *copy)
 {
@@ -176,8 +141,7 @@ static struct record *learn_visitor(struct worker *worker, const struct subscrib
 
 /* Makes a successful procedure's outcome the record's. Its answer is in the worker's buffer. */
 static struct span commit(struct worker *worker, const struct request *request,
-                          struct record *record, const struct subscriber *copy,
-                          struct result result)
+                          struct record *record, const struct subscriber *copy)
 {
     struct span answer = writer_span(&worker->answer);
     bool sqn_moved = sqn_after(copy->sqn, record->subscriber.sqn);
@@ -192,8 +156,11 @@ static struct span commit(struct worker *worker, const struct request *request,
     serve_send_outbound(worker);
     if (request->procedure->notifies && copy->dynamic)
         notify_servers(worker, record, &request->message, false);
-    if (!must_wait)
-        return conclude(worker, request, result);
+    if (!must_wait) {
+        outcome_note_success(worker, &request->reply_to);
+        return answer;
+    }
+    auc_settle(worker->call.auc);
     return write_behind_hold(worker, request, record, answer) ? (struct span){0}
                                                               : refuse_as_busy(worker, request);
 }
@@ -227,7 +194,7 @@ static struct span serve_subscriber(struct worker *worker, const struct request 
         return conclude(worker, request, result);
     if (!record && !(record = learn_visitor(worker, &copy)))
         return refuse_as_busy(worker, request);
-    return commit(worker, request, record, &copy, result);
+    return commit(worker, request, record, &copy);
 }
 
 struct span serve_request(struct worker *worker, const struct request *request, void *found)
@@ -247,4 +214,66 @@ struct span serve_request(struct worker *worker, const struct request *request, 
     }
     serve_begin(worker, NULL)->equipment = found;
     return conclude(worker, request, run(worker, request));
+}
+
+/* None for visitors: an earlier request of the same batch may create one. */
+static const struct index *index_for(const struct worker *worker, const struct request *request)
+{
+    static const struct index none;
+
+    if (request->procedure->subject == SUBJECT_VISITOR)
+        return &none;
+    return request->procedure->subject == SUBJECT_EQUIPMENT ? &worker->shard.equipment
+                                                            : &worker->shard.subscribers;
+}
+
+static void look_up(const struct worker *worker, const struct request *requests, size_t count,
+                    void **found)
+{
+    const struct index *indexes[BURST];
+
+    for (size_t i = 0; i < count; i++) {
+        indexes[i] = index_for(worker, &requests[i]);
+        index_prefetch(indexes[i], requests[i].key);
+    }
+    for (size_t i = 0; i < count; i++)
+        found[i] = index_guess(indexes[i], requests[i].key);
+    for (size_t i = 0; i < count; i++)
+        __builtin_prefetch(found[i]);
+    for (size_t i = 0; i < count; i++) {
+        found[i] = index_find(indexes[i], requests[i].key);
+        for (size_t line = 64; found[i] && line < sizeof(struct record); line += 64)
+            __builtin_prefetch((const uint8_t *)found[i] + line);
+    }
+
+    /* The services' procedures all read the overrides, which hold the identities. */
+    for (size_t i = 0; i < count; i++)
+        if (found[i] && requests[i].procedure->user)
+            __builtin_prefetch(
+                ((const struct record *)found[i])->subscriber.subscription.overrides);
+}
+
+/* Answers are written one after another, and passed on once their KASMEs have been filled in. */
+void serve_batch(struct worker *worker, const struct request *requests, size_t count,
+                 answer_sink *sink, void *context)
+{
+    int64_t began = worker->now = clock_ns(); /* a pause may have outlasted the lease */
+    struct span answers[BURST];
+    void *found[BURST];
+
+    look_up(worker, requests, count, found);
+    for (size_t served = 0, passed = 0; passed < count;) {
+        auc_defer(worker->call.auc, true);
+        for (size_t used = 0; served < count && used <= ANSWERS_BYTES; served++) {
+            worker->answer.data = worker->answers + used;
+            worker->answer.len = 0;
+            answers[served] = serve_request(worker, &requests[served], found[served]);
+            used += worker->answer.len;
+        }
+        auc_defer(worker->call.auc, false);
+        for (; passed < served; passed++)
+            sink(worker, &requests[passed], answers[passed], context);
+    }
+    worker->now = clock_ns();
+    worker->overload.tally.serving_ns += worker->now - began;
 }

@@ -7,7 +7,8 @@
 #include "dataplane/worker/worker.h"
 
 enum {
-    PUT_SLICE = 1024
+    PUT_SLICE = 1024,
+    PUT_AHEAD = 16,
 };
 
 static bool tables_full(struct error *error)
@@ -129,15 +130,22 @@ static bool put_subscriber(struct worker *worker, const struct subscriber *subsc
     return true;
 }
 
+static digits_t key_at(const struct putting *putting, size_t i)
+{
+    return putting->subscribers ? putting->subscribers[i].imsi : putting->equipment[i]->imei;
+}
+
 static void put_slice(void *context, void *argument)
 {
     struct worker *worker = context;
     struct putting *putting = argument;
+    const struct index *index =
+        putting->subscribers ? &worker->shard.subscribers : &worker->shard.equipment;
 
     for (size_t i = putting->from; i < putting->to; i++) {
-        digits_t key =
-            putting->subscribers ? putting->subscribers[i].imsi : putting->equipment[i]->imei;
-        if (owner_of(worker->dataplane, key) != worker)
+        if (i + PUT_AHEAD < putting->to)
+            index_prefetch(index, key_at(putting, i + PUT_AHEAD));
+        if (owner_of(worker->dataplane, key_at(putting, i)) != worker)
             continue;
         putting->failed |= putting->subscribers
                                ? !put_subscriber(worker, &putting->subscribers[i], putting->alone)

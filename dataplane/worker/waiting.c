@@ -6,6 +6,7 @@
  * of it, before then, and there is nothing to undo if the commit fails. */
 #include "dataplane/clock.h"
 #include "dataplane/worker/worker.h"
+#include "lib/base/hash.h"
 
 enum {
     WAITING_MAX = 8192,
@@ -43,7 +44,7 @@ void waiting_init(struct waiting *waiting)
 
 static struct waiters *bucket_of(struct waiting *waiting, digits_t imsi)
 {
-    return &waiting->buckets[digits_hash(imsi) % COUNT_OF(waiting->buckets)];
+    return &waiting->buckets[hash_mix(imsi) % COUNT_OF(waiting->buckets)];
 }
 
 /* A subscriber's, oldest first. */

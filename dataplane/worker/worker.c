@@ -25,6 +25,8 @@ struct start {
 
 struct writer *worker_writer(struct worker *worker)
 {
+    if (worker->answer.len > 0)
+        auc_settle(worker->call.auc); /* or a deferred key would land in what is written next */
     writer_rewind(&worker->answer, 0);
     return &worker->answer;
 }
@@ -158,7 +160,8 @@ static bool buffers_create(struct worker *worker)
     size_t answer_max = worker->dataplane->config.network.message_max + ANSWER_HEADROOM;
     struct call *call = &worker->call;
 
-    worker->answer = writer_on(malloc(answer_max), answer_max);
+    worker->answers = malloc(ANSWERS_BYTES + answer_max);
+    worker->answer = writer_on(worker->answers, answer_max);
     call->policy = &worker->policy;
     call->answer = &worker->answer;
     call->nodes = worker->dataplane->nodes;
@@ -167,7 +170,7 @@ static bool buffers_create(struct worker *worker)
     call->new_dynamic = malloc(sizeof *call->new_dynamic + DYNAMIC_DATA_MAX);
     call->scratch = malloc(CALL_SCRATCH_BYTES);
     call->effects.bodies = writer_on(malloc(OUTBOUND_BYTES), OUTBOUND_BYTES);
-    return worker->answer.data && call->auc && call->new_dynamic && call->scratch &&
+    return worker->answers && call->auc && call->new_dynamic && call->scratch &&
            call->effects.bodies.data;
 }
 
@@ -222,7 +225,7 @@ void worker_destroy(struct worker *worker)
     free(worker->call.effects.bodies.data);
     free(worker->call.scratch);
     free(worker->call.new_dynamic);
-    free(worker->answer.data);
+    free(worker->answers);
     mailbox_destroy(worker->mailbox);
     pool_destroy(worker->pool);
     free(worker);

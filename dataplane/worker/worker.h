@@ -38,7 +38,8 @@
 #include "lib/model/identity.h"
 
 enum {
-    BURST = INDEX_BULK_MAX,
+    BURST = 64,
+    ANSWERS_BYTES = 64 * 1024, /* of a batch, before they are passed on */
     URGENT_MAX = 8192,
     WAITING_PER_RECORD = 64,
 };
@@ -159,8 +160,9 @@ struct worker {
     struct policy policy;
     struct traffic_rules rules;
 
-    struct call call; /* with its buffers; used again for each procedure */
-    struct writer answer;
+    struct call call;     /* with its buffers; used again for each procedure */
+    struct writer answer; /* somewhere in `answers` */
+    uint8_t *answers;     /* has room for the longest after ANSWERS_BYTES */
     struct request batch[BURST];
     size_t batch_count;
 
@@ -263,6 +265,7 @@ void overload_stamp(struct worker *worker, const struct message *request, struct
 /* outcomes.c: each answer is noted once where it is made, and once where it is sent. */
 void outcome_note(struct worker *worker, const struct reply_to *to, digits_t key,
                   struct result result);
+void outcome_note_success(struct worker *worker, const struct reply_to *to);
 void outcome_sent(struct worker *worker, const struct reply_to *to);
 void outcomes_flushed(struct worker *worker, int64_t now);
 
@@ -279,8 +282,12 @@ void handoff_flush(struct worker *worker);
 size_t handoff_poll(struct worker *worker);
 
 /* serve.c */
-void serve_look_up(struct worker *worker, const struct request *requests, size_t count,
-                   void **found);
+typedef void answer_sink(struct worker *worker, const struct request *request, struct span answer,
+                         void *context);
+
+/* Up to BURST requests. The sink gets each one's answer in turn, as serve_request gives it. */
+void serve_batch(struct worker *worker, const struct request *requests, size_t count,
+                 answer_sink *sink, void *context);
 
 /* The answer, in the worker's buffer; empty if it is held for later. */
 struct span serve_request(struct worker *worker, const struct request *request, void *found);

@@ -58,7 +58,7 @@ struct result procedure_answer(const struct procedure *procedure, struct call *c
     uint8_t bytes[REFUSAL_BYTES];
     struct writer refusal = writer_on(bytes, sizeof bytes);
     struct writer *answer = call->answer;
-    size_t mark = answer_begin(answer, call->request, &call->policy->self, success());
+    size_t mark = answer_begin_success(answer, call->request, &call->policy->self);
 
     call->refusal = &refusal;
     struct result result = procedure->run(call);
@@ -67,11 +67,12 @@ struct result procedure_answer(const struct procedure *procedure, struct call *c
     if (result_ok(result)) {
         answer_end(answer, mark, call->request);
         if (!answer->failed && !call->effects.bodies.failed)
-            return result;
+            return success();
         result = unable_to_comply("the answer, or a request that it leads to, is too large");
     }
     if (call->effects.wait != WAIT_UPDATE)
         call->effects.wait = WAIT_NONE;
+    auc_settle(call->auc); /* or a deferred key would land in the refusal */
     writer_rewind(answer, mark);
     mark = answer_begin(answer, call->request, &call->policy->self, result);
     put_encoded(answer, writer_span(&refusal));

@@ -11,6 +11,7 @@ enum {
 };
 
 typedef uint8_t aes_block __attribute__((vector_size(16)));
+typedef uint64_t aes_halves __attribute__((vector_size(16)));
 
 struct aes {
     aes_block round_keys[AES_ROUNDS + 1];
@@ -35,4 +36,12 @@ static inline aes_block aes_block_of(const uint8_t bytes[16])
 
     memcpy(&block, bytes, sizeof block);
     return block;
+}
+
+static inline uint64_t half_of(const uint8_t bytes[8])
+{
+    uint64_t half;
+
+    memcpy(&half, bytes, sizeof half);
+    return half;
 }

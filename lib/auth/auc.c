@@ -10,11 +10,14 @@
 enum {
     RANDS_PER_DRAW = 512,
     FC_KASME = 0x10,
+    KASME_INPUT_SIZE = 14,
 };
 
 struct auc {
     struct aes aes;
     hmac_function *hmac;
+    struct hmac_batch kasmes; /* not yet derived */
+    bool deferring;
     size_t rands_left;
     uint8_t rands[RANDS_PER_DRAW][RAND_SIZE];
 };
@@ -75,9 +78,9 @@ bool auc_quintet(struct auc *auc, const struct credentials *credentials, uint64_
     if (!draw_rand(auc, quintet->rand) || !auc_functions(auc, credentials, &inputs, &outputs))
         return false;
 
-    sqn_conceal(&inputs, outputs.ak, quintet->autn);
-    memcpy(quintet->autn + SQN_SIZE, inputs.sqn_amf + SQN_SIZE, AMF_SIZE);
-    memcpy(quintet->autn + SQN_SIZE + AMF_SIZE, outputs.mac, MAC_SIZE);
+    /* In one store, since a wide load must wait for several narrow ones to reach the cache. */
+    aes_halves autn = {htobe64((sqn ^ sqn_of(outputs.ak)) << 16 | amf), half_of(outputs.mac)};
+    memcpy(quintet->autn, &autn, sizeof autn);
     memcpy(quintet->ck, outputs.ck, sizeof quintet->ck);
     memcpy(quintet->ik, outputs.ik, sizeof quintet->ik);
     memcpy(quintet->xres, outputs.res, sizeof quintet->xres);
@@ -85,17 +88,41 @@ bool auc_quintet(struct auc *auc, const struct credentials *credentials, uint64_
     return true;
 }
 
-/* TS 33.401 A.2 */
+/* TS 33.401 A.2: FC, the serving network and its length, SQN xor AK and its length. */
+static aes_block kasme_input(struct plmn plmn, const uint8_t autn[AUTN_SIZE])
+{
+    uint64_t network = (uint32_t)plmn.octets[0] << 16 | plmn.octets[1] << 8 | plmn.octets[2];
+    uint64_t concealed = sqn_of(autn);
+
+    return (aes_block)(aes_halves){htobe64((uint64_t)FC_KASME << 56 | network << 32 |
+                                           sizeof plmn.octets << 16 | concealed >> 32),
+                                   htobe64(concealed << 32 | SQN_SIZE << 16)};
+}
+
 void auc_kasme(struct auc *auc, const struct quintet *quintet, struct plmn plmn,
                uint8_t kasme[KASME_SIZE])
 {
-    const aes_block key[] = {aes_block_of(quintet->ck), aes_block_of(quintet->ik)};
+    struct hmac_batch *due = &auc->kasmes;
+    size_t lane = due->count++;
 
-    /* FC, the serving network and its length, SQN xor AK and its length. */
-    uint8_t s[sizeof(aes_block)] = {FC_KASME, [5] = sizeof plmn.octets, [13] = SQN_SIZE};
-    memcpy(s + 1, plmn.octets, sizeof plmn.octets);
-    memcpy(s + 6, quintet->autn, SQN_SIZE);
-    auc->hmac(key, aes_block_of(s), 14, kasme);
+    due->keys[0][lane] = aes_block_of(quintet->ck);
+    due->keys[1][lane] = aes_block_of(quintet->ik);
+    due->messages[lane] = kasme_input(plmn, quintet->autn);
+    due->macs[lane] = memset(kasme, 0, KASME_SIZE);
+    if (!auc->deferring || due->count == HMAC_LANES)
+        auc_settle(auc);
+}
+
+void auc_defer(struct auc *auc, bool deferring)
+{
+    auc_settle(auc);
+    auc->deferring = deferring;
+}
+
+void auc_settle(struct auc *auc)
+{
+    if (auc->kasmes.count > 0)
+        hmac_batch_run(&auc->kasmes, KASME_INPUT_SIZE, auc->hmac);
 }
 
 void quintet_to_triplet(const struct quintet *quintet, uint8_t sres[4], uint8_t kc[8])

@@ -29,6 +29,11 @@ bool auc_quintet(struct auc *auc, const struct credentials *credentials, uint64_
 void auc_kasme(struct auc *auc, const struct quintet *quintet, struct plmn plmn,
                uint8_t kasme[KASME_SIZE]);
 
+/* KASMEs are quicker to derive together. While they are deferred, auc_kasme leaves zeros, and its
+ * `kasme` must not be read, moved or used again until auc_settle has filled it in. */
+void auc_defer(struct auc *auc, bool deferring);
+void auc_settle(struct auc *auc);
+
 /* TS 33.102 6.8.1.2, functions c2 and c3 */
 void quintet_to_triplet(const struct quintet *quintet, uint8_t sres[4], uint8_t kc[8]);
 

@@ -15,7 +15,10 @@ enum {
 
 struct function_inputs {
     const uint8_t *rand;
-    uint8_t sqn_amf[SQN_SIZE + AMF_SIZE];
+    union {
+        uint8_t sqn_amf[SQN_SIZE + AMF_SIZE];
+        uint64_t sqn_amf_word;
+    };
     bool starred; /* f1* and f5*, for resynchronisation; RES, CK and IK are then not computed */
 };
 
@@ -27,11 +30,8 @@ struct function_outputs {
 static inline struct function_inputs function_inputs(const uint8_t rand[RAND_SIZE], uint64_t sqn,
                                                      uint16_t amf, bool starred)
 {
-    struct function_inputs inputs = {.rand = rand, .starred = starred};
-    uint64_t wire = htobe64(sqn << 16 | amf);
-
-    memcpy(inputs.sqn_amf, &wire, sizeof wire);
-    return inputs;
+    return (struct function_inputs){
+        .rand = rand, .sqn_amf_word = htobe64(sqn << 16 | amf), .starred = starred};
 }
 
 static inline void sqn_conceal(const struct function_inputs *inputs, const uint8_t ak[SQN_SIZE],
@@ -41,13 +41,19 @@ static inline void sqn_conceal(const struct function_inputs *inputs, const uint8
         concealed[i] = inputs->sqn_amf[i] ^ ak[i];
 }
 
+static inline uint64_t sqn_of(const uint8_t octets[SQN_SIZE])
+{
+    uint32_t high;
+    uint16_t low;
+
+    memcpy(&high, octets, sizeof high);
+    memcpy(&low, octets + sizeof high, sizeof low);
+    return (uint64_t)be32toh(high) << 16 | be16toh(low);
+}
+
 static inline uint64_t sqn_reveal(const uint8_t concealed[SQN_SIZE], const uint8_t ak[SQN_SIZE])
 {
-    uint64_t sqn = 0;
-
-    for (size_t i = 0; i < SQN_SIZE; i++)
-        sqn = sqn << 8 | (concealed[i] ^ ak[i]);
-    return sqn;
+    return sqn_of(concealed) ^ sqn_of(ak);
 }
 
 /* By the credentials' algorithm. False if they have none, or the cryptographic library fails. */

@@ -9,7 +9,9 @@ enum {
     HMAC_SIZE = 32,
     HMAC_PAD_INNER = 0x36,
     HMAC_PAD_OUTER = 0x5c,
+    HMAC_LANES = 16,
     SHA_BLOCK_SIZE = 64,
+    SHA_ROUNDS = 64,
     SHA_END_MARK = 0x80,
 };
 
@@ -21,7 +23,23 @@ hmac_function hmac_openssl;
 /* Slow: ask once. */
 hmac_function *hmac_fastest(void);
 
+/* Several, whose messages are of one length. */
+struct hmac_batch {
+    aes_block keys[2][HMAC_LANES]; /* the first halves, and the second */
+    aes_block messages[HMAC_LANES];
+    uint8_t *macs[HMAC_LANES];
+    size_t count;
+};
+
+/* Writes the MACs, all at once if the CPU can or else by `one`, and empties the batch. */
+void hmac_batch_run(struct hmac_batch *batch, size_t len, hmac_function *one);
+
+extern const uint32_t sha_round_constants[SHA_ROUNDS];
+
 #ifdef __x86_64__
 bool hmac_x86_available(void);
 hmac_function hmac_x86;
+
+bool hmac_lanes_available(void);
+void hmac_lanes(const struct hmac_batch *batch, size_t len);
 #endif

@@ -18,11 +18,7 @@ static inline aes_block constant(uint8_t last)
 
 static inline aes_block twice(const uint8_t half[8])
 {
-    typedef uint64_t halves __attribute__((vector_size(16)));
-    uint64_t word;
-
-    memcpy(&word, half, sizeof word);
-    return (aes_block)(halves){word, word};
+    return (aes_block)(aes_halves){half_of(half), half_of(half)};
 }
 
 bool milenage_functions(struct aes *aes, const struct credentials *credentials,
@@ -49,7 +45,8 @@ bool milenage_functions(struct aes *aes, const struct credentials *credentials,
     memcpy(outputs->mac, (uint8_t *)&out[0] + (inputs->starred ? MAC_SIZE : 0), MAC_SIZE);
     memcpy(outputs->ak, &out[1], sizeof outputs->ak);
     outputs->res_len = 8;
-    memcpy(outputs->res, (uint8_t *)&out[1] + 8, 8);
+    aes_halves res = __builtin_shufflevector((aes_halves)out[1], (aes_halves){0}, 1, 2);
+    memcpy(outputs->res, &res, sizeof res);
     memcpy(outputs->ck, &out[2], sizeof outputs->ck);
     memcpy(outputs->ik, &out[3], sizeof outputs->ik);
     return true;

@@ -98,8 +98,10 @@ static void put_result(struct writer *writer, struct result result)
     group_end(writer, mark);
 }
 
-size_t answer_begin(struct writer *writer, const struct message *request,
-                    const struct identity *self, struct result result)
+__attribute__((always_inline)) static inline size_t begin(struct writer *writer,
+                                                          const struct message *request,
+                                                          const struct identity *self,
+                                                          struct result result)
 {
     bool error = result.vendor == VENDOR_IETF &&
                  result.code / RESULT_CLASS_SIZE == RESULT_CLASS_PROTOCOL_ERROR;
@@ -121,6 +123,18 @@ size_t answer_begin(struct writer *writer, const struct message *request,
     if (avp_present(result.failed) || result.failed.id != AVP_UNKNOWN)
         put_failed(writer, result);
     return mark;
+}
+
+size_t answer_begin(struct writer *writer, const struct message *request,
+                    const struct identity *self, struct result result)
+{
+    return begin(writer, request, self, result);
+}
+
+size_t answer_begin_success(struct writer *writer, const struct message *request,
+                            const struct identity *self)
+{
+    return begin(writer, request, self, success());
 }
 
 void answer_end(struct writer *writer, size_t mark, const struct message *request)

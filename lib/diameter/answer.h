@@ -19,6 +19,10 @@ struct identity {
 size_t answer_begin(struct writer *writer, const struct message *request,
                     const struct identity *self, struct result result);
 
+/* The same for success(), which is the usual case, and quicker. */
+size_t answer_begin_success(struct writer *writer, const struct message *request,
+                            const struct identity *self);
+
 /* Copies the request's well-formed Proxy-Info in order, and closes the message. */
 void answer_end(struct writer *writer, size_t mark, const struct message *request);
 

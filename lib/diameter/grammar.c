@@ -28,12 +28,12 @@ __attribute__((cold)) static bool refuse_length(struct result *fault, struct avp
                   NULL);
 }
 
-__attribute__((cold)) static bool
-refuse_missing(struct result *fault, const struct grammar *grammar, const uint8_t *counts)
+__attribute__((cold)) static bool refuse_missing(struct result *fault,
+                                                 const struct grammar *grammar, uint64_t seen)
 {
     size_t position = 0;
 
-    while (position + 1 < grammar->count && counts[position] >= grammar->rules[position].min)
+    while (position + 1 < grammar->count && (seen >> position & 1) >= grammar->rules[position].min)
         position++;
     *fault = failure_missing(grammar->rules[position].id);
     return false;
@@ -95,7 +95,8 @@ static bool stranger_check(const struct grammar *grammar, struct avp member, uns
 static bool members_check(const struct grammar *grammar, struct avp group, unsigned depth,
                           uint32_t *first, struct result *fault)
 {
-    uint8_t counts[GROUP_RULES_MAX] = {0};
+    uint8_t repeats[GROUP_RULES_MAX] = {0};
+    uint64_t seen = 0; /* a bit for each rule */
     unsigned required = 0;
     struct avp member;
 
@@ -104,8 +105,7 @@ static bool members_check(const struct grammar *grammar, struct avp group, unsig
         if (!avp_present(member))
             return refuse_length(fault, group, offset);
 
-        const struct rule *rule = grammar_rule(grammar, member.id);
-        if (!rule) {
+        if (!grammar->numbers[member.id]) {
             if (!stranger_check(grammar, member, depth, fault))
                 return false;
             continue;
@@ -114,19 +114,20 @@ static bool members_check(const struct grammar *grammar, struct avp group, unsig
         if ((member.flags ^ avp_definitions[member.id].flags) & AVP_FLAG_VENDOR)
             return refuse(fault, DIAMETER_INVALID_AVP_BITS, member, NULL);
 
-        size_t position = (size_t)(rule - grammar->rules);
-        if (counts[position] == 0) {
-            counts[position] = 1;
+        size_t position = grammar->numbers[member.id] - grammar->first_number;
+        const struct rule *rule = &grammar->rules[position];
+        if (!(seen >> position & 1)) {
+            seen |= UINT64_C(1) << position;
             required += rule->min;
             if (first)
                 first[position] = (uint32_t)(MESSAGE_HEADER_SIZE + offset);
-        } else if (rule->max != RULE_UNBOUNDED && ++counts[position] > rule->max) {
+        } else if (rule->max != RULE_UNBOUNDED && ++repeats[position] >= rule->max) {
             return refuse(fault, DIAMETER_AVP_OCCURS_TOO_MANY_TIMES, member, NULL);
         }
         if (rule->kind != RULE_IGNORED && !value_check(member, depth, fault))
             return false;
     }
-    return required == grammar->required || refuse_missing(fault, grammar, counts);
+    return required == grammar->required || refuse_missing(fault, grammar, seen);
 }
 
 /* RFC 6733 3 has the receiver ignore the reserved bits. */
@@ -170,6 +171,7 @@ struct result message_validate(struct message *message)
         return result;
     }
     message->valid = true;
+    message->grammar = grammar;
     return result;
 }
 

@@ -25,40 +25,11 @@ void message_open(struct message *message, struct span bytes)
     message->command = command_by_code(message->code, message->application);
 }
 
-struct avp message_find(const struct message *message, enum avp_id id)
-{
-    const struct grammar *grammar = message_grammar(message);
-    const struct rule *rule = message->valid ? grammar_rule(grammar, id) : NULL;
-
-    if (!rule)
-        return avp_find(message_body(message), id);
-
-    uint32_t offset = message->first[rule - grammar->rules];
-    if (offset == 0)
-        return (struct avp){0};
-
-    const uint8_t *header = message->bytes.data + offset;
-    uint8_t flags = header[AVP_LENGTH_AT] & (AVP_FLAG_VENDOR | AVP_FLAG_MANDATORY);
-    uint8_t header_len = avp_header_size(flags);
-    return (struct avp){header + header_len, wire_load24(header + AVP_LENGTH_AT) - header_len, id,
-                        flags | AVP_FLAG_IN_MESSAGE, header_len};
-}
-
 const char *message_name(const struct message *message)
 {
     const struct command_definition *command = &command_definitions[message->command];
 
     return message->flags & MESSAGE_REQUEST ? command->request_name : command->answer_name;
-}
-
-struct avp avp_first(struct avp group)
-{
-    return avp_at(group, 0);
-}
-
-struct avp avp_next(struct avp group, struct avp member)
-{
-    return avp_present(member) ? avp_at(group, avp_end(group, member)) : member;
 }
 
 static struct avp find_from(struct avp group, size_t offset, enum avp_id id)

@@ -38,6 +38,7 @@ struct message {
     uint8_t flags;
     bool valid; /* message_validate has passed it, and filled `first` */
     uint32_t code, application, hop_by_hop, end_to_end;
+    const struct grammar *grammar;     /* that it has passed */
     uint32_t first[MESSAGE_RULES_MAX]; /* by rule of the command's grammar */
 };
 
@@ -54,9 +55,6 @@ enum framing message_frame(struct span stream, size_t limit, size_t *len);
 
 /* Reads the header of a framed message, which has at least MESSAGE_HEADER_SIZE bytes. */
 void message_open(struct message *message, struct span bytes);
-
-/* The first such AVP: at once in a valid message, and by a search in any other. */
-struct avp message_find(const struct message *message, enum avp_id id);
 
 static inline const struct grammar *message_grammar(const struct message *message)
 {
@@ -113,10 +111,38 @@ static inline size_t avp_end(struct avp group, struct avp member)
 }
 
 /* These check bounds themselves, and stop at the first AVP that is malformed. */
-struct avp avp_first(struct avp group);
-struct avp avp_next(struct avp group, struct avp member);
+static inline struct avp avp_first(struct avp group)
+{
+    return avp_at(group, 0);
+}
+
+static inline struct avp avp_next(struct avp group, struct avp member)
+{
+    return member.data ? avp_at(group, avp_end(group, member)) : member;
+}
+
 struct avp avp_find(struct avp group, enum avp_id id);
 struct avp avp_find_next(struct avp group, struct avp member); /* the next of the same kind */
+
+/* The first such AVP: at once in a valid message, and by a search in any other. */
+__attribute__((always_inline)) static inline struct avp message_find(const struct message *message,
+                                                                     enum avp_id id)
+{
+    const struct grammar *grammar = message->grammar;
+
+    if (__builtin_expect(!message->valid || !grammar->numbers[id], false))
+        return avp_find(message_body(message), id);
+
+    uint32_t offset = message->first[grammar->numbers[id] - grammar->first_number];
+    if (offset == 0)
+        return (struct avp){0};
+
+    const uint8_t *header = message->bytes.data + offset;
+    uint8_t flags = header[AVP_LENGTH_AT] & (AVP_FLAG_VENDOR | AVP_FLAG_MANDATORY);
+    uint8_t header_len = avp_header_size(flags);
+    return (struct avp){header + header_len, wire_load24(header + AVP_LENGTH_AT) - header_len, id,
+                        flags | AVP_FLAG_IN_MESSAGE, header_len};
+}
 
 #define FOR_EACH_MEMBER(member, group)                                                             \
     for (struct avp member = avp_first(group); avp_present(member);                                \

@@ -42,7 +42,12 @@ _Static_assert(__COUNTER__ == NO_RULE, "the count starts here");
 _Static_assert(__COUNTER__ == RULES_END, "each rule is counted once");
 
 #define GRAMMAR(name, open, ...)                                                                   \
-    {&all_rules[FIRST_OF_##name], numbers_of_##name, RULES_OF(name), 0 __VA_ARGS__, open},
+    {&all_rules[FIRST_OF_##name],                                                                  \
+     numbers_of_##name,                                                                            \
+     FIRST_OF_##name,                                                                              \
+     RULES_OF(name),                                                                               \
+     0 __VA_ARGS__,                                                                                \
+     open},
 
 const struct grammar group_grammars[AVP_COUNT] = {
 #define RULE(id, min, ...)     +min

@@ -25,6 +25,7 @@ struct rule {
 struct grammar {
     const struct rule *rules; /* in the specification's order */
     const uint16_t *numbers;  /* by AVP: its rule's place in all_rules, or 0 */
+    uint16_t first_number;
     uint8_t count;
     uint8_t required; /* how many rules have a min */
     bool open;        /* it has *[ AVP ] */

@@ -76,6 +76,27 @@ def test_five_vectors_differ_rise_and_are_numbered(hss, mme):
     assert sequence == sorted(set(sequence))
 
 
+@pytest.mark.parametrize("padding", [1, 9000], ids=["short answers", "long answers"])
+def test_each_answer_of_a_burst_has_its_own_keys_and_a_refusal_has_none(hss, mme, padding):
+    """KASMEs are derived several at once, after their answers have been written. Among these
+    answers, one waits for the disk, and one is refused after two of its vectors were made."""
+    cards = [hss.subscriber() for _ in range(4)]
+    behind, spent = hss.subscriber(), hss.subscriber(sqn=2**48 - 1 - (2 << IND_BITS))
+    behind.set_sqn(1 << 40)
+    proxy = {"Proxy-Info": [{"Proxy-Host": "dra.example.org", "Proxy-State": b"\xee" * padding}]}
+    order = [*cards * 3, spent, *cards * 3, behind, *cards * 3, spent, *cards]
+    answers = mme.ask_all([
+        mme.write.air(card.imsi, proxy, vectors=3,
+                      resync=card.resync(bytes(16)) if card is behind else None) for card in order])
+
+    for card, answer in zip(order, answers):
+        assert [each.tree() for each in answer.all("Proxy-Info")] == proxy["Proxy-Info"]
+        if card is spent:
+            assert answer.result == codes.AUTHENTICATION_DATA_UNAVAILABLE
+        else:
+            assert len([card.authenticate(vector) for vector in vectors(answer)]) == 3
+
+
 @pytest.mark.parametrize("asked, given", [(None, 1), (6, 5), (2**32 - 1, 5)])
 def test_the_number_of_vectors_is_bounded(hss, mme, asked, given):
     assert len(vectors(mme.air(hss.subscriber().imsi, vectors=asked))) == given

@@ -66,6 +66,11 @@ static bool realm_may_serve(const struct policy *policy, struct span realm, stru
     return !listed && (policy_is_our_realm(policy, realm) || is_realm_of(realm, plmn));
 }
 
+static struct result rejected(const char *why)
+{
+    return (struct result){.code = DIAMETER_AUTHORIZATION_REJECTED, .message = why};
+}
+
 /* E-UTRAN vectors that cannot be given are left out, if others are asked for and they can wait. */
 static struct result check_subscription(struct call *call, struct retrieval *retrieval)
 {
@@ -80,12 +85,9 @@ static struct result check_subscription(struct call *call, struct retrieval *ret
         return success();
 
     struct span realm = avp_span(message_find(call->request, AVP_ORIGIN_REALM));
-    struct result rejected = failure(DIAMETER_AUTHORIZATION_REJECTED);
     if (!realm_may_serve(call->policy, realm, retrieval->plmn))
-        rejected.message = "this realm may not ask for vectors for this network";
-    else if (traits.sim_card)
-        rejected.message = "a SIM cannot be used on E-UTRAN";
-    return rejected.message ? rejected : success();
+        return rejected("this realm may not ask for vectors for this network");
+    return traits.sim_card ? rejected("a SIM cannot be used on E-UTRAN") : success();
 }
 
 /* TS 33.102 6.3.5. Vectors would be of no use to a card that has another key. */
@@ -144,16 +146,16 @@ static bool put_eutran_vector(struct call *call, unsigned item, unsigned ind, st
 {
     struct writer *answer = call->answer;
     struct quintet quintet;
-    uint8_t kasme[KASME_SIZE];
 
     if (!next_quintet(call, ind, true, &quintet))
         return false;
-    auc_kasme(call->auc, &quintet, plmn, kasme);
 
     size_t mark = vector_begin(answer, AVP_E_UTRAN_VECTOR, item, &quintet);
     put_bytes(answer, AVP_XRES, (struct span){quintet.xres, quintet.xres_len});
     put_bytes(answer, AVP_AUTN, SPAN_OF(quintet.autn));
-    put_bytes(answer, AVP_KASME, SPAN_OF(kasme));
+    uint8_t *kasme = put_room(answer, AVP_KASME, KASME_SIZE);
+    if (kasme)
+        auc_kasme(call->auc, &quintet, plmn, kasme);
     group_end(answer, mark);
     return true;
 }
@@ -213,17 +215,12 @@ static bool put_vectors(struct call *call, const struct retrieval *retrieval)
     return made;
 }
 
-static struct result retrieve(struct call *call, const struct retrieval *retrieval)
+static bool retrieve(struct call *call, const struct retrieval *retrieval)
 {
     struct avp eutran = retrieval->eutran.resynchronisation;
-    struct avp utran = retrieval->utran.resynchronisation;
-    struct avp info = avp_present(eutran) ? eutran : utran;
+    struct avp info = avp_present(eutran) ? eutran : retrieval->utran.resynchronisation;
 
-    if (avp_present(eutran) && avp_present(utran))
-        return unable_to_comply("both kinds of vector ask for resynchronisation");
-    if ((avp_present(info) && !resynchronise(call, info)) || !put_vectors(call, retrieval))
-        return experimental(DIAMETER_AUTHENTICATION_DATA_UNAVAILABLE);
-    return success();
+    return (!avp_present(info) || resynchronise(call, info)) && put_vectors(call, retrieval);
 }
 
 /* 5.2.3.1.3 */
@@ -238,10 +235,10 @@ struct result s6a_authentication(struct call *call)
     };
     bool wants_vectors = retrieval.eutran.count || retrieval.utran.count;
     uint64_t features;
-    struct result result = features_negotiate(call, &features);
+    struct result negotiated = features_negotiate(call, &features);
 
-    if (!result_ok(result))
-        return result;
+    if (!result_ok(negotiated))
+        return negotiated;
     if (!plmn_decode(avp_span(plmn), &retrieval.plmn))
         return failure_of(DIAMETER_INVALID_AVP_VALUE, plmn);
     if (!call->subscriber)
@@ -250,13 +247,16 @@ struct result s6a_authentication(struct call *call)
         return failure_missing(AVP_REQUESTED_EUTRAN_AUTHENTICATION_INFO);
 
     retrieval.traits = subscription_traits(&call->subscriber->subscription);
-    result = check_subscription(call, &retrieval);
-    if (result_ok(result) && wants_vectors)
-        result = retrieve(call, &retrieval);
+    struct result allowed = check_subscription(call, &retrieval);
+    if (!result_ok(allowed))
+        return allowed;
+    if (avp_present(retrieval.eutran.resynchronisation) &&
+        avp_present(retrieval.utran.resynchronisation))
+        return unable_to_comply("both kinds of vector ask for resynchronisation");
 
-    if (wants_usage_type && retrieval.traits.has_usage_type &&
-        (result_ok(result) || result.code == DIAMETER_AUTHENTICATION_DATA_UNAVAILABLE))
-        put_u32(result_ok(result) ? call->answer : call->refusal, AVP_UE_USAGE_TYPE,
+    bool available = !wants_vectors || retrieve(call, &retrieval);
+    if (wants_usage_type && retrieval.traits.has_usage_type)
+        put_u32(available ? call->answer : call->refusal, AVP_UE_USAGE_TYPE,
                 retrieval.traits.usage_type);
-    return result;
+    return available ? success() : experimental(DIAMETER_AUTHENTICATION_DATA_UNAVAILABLE);
 }

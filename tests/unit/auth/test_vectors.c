@@ -220,6 +220,49 @@ TEST(our_hmac_is_openssl_s_on_both_engines)
     }
 }
 
+TEST(a_batch_of_any_size_has_openssl_s_hmacs_and_writes_no_other)
+{
+    for (size_t i = 0; i < (HMAC_LANES + 1) * sizeof(aes_block); i++) {
+        size_t count = i % (HMAC_LANES + 1), len = i / (HMAC_LANES + 1);
+        uint8_t ours[HMAC_LANES][HMAC_SIZE] = {0}, theirs[HMAC_LANES][HMAC_SIZE] = {0};
+        struct hmac_batch batch = {.count = count};
+
+        REQUIRE(RAND_bytes((uint8_t *)batch.keys, sizeof batch.keys) == 1);
+        for (size_t lane = 0; lane < HMAC_LANES; lane++) {
+            const aes_block key[] = {batch.keys[0][lane], batch.keys[1][lane]};
+            uint8_t *message = (uint8_t *)&batch.messages[lane];
+
+            batch.macs[lane] = ours[lane];
+            REQUIRE(RAND_bytes(message, (int)len) == 1);
+            if (lane < count)
+                REQUIRE(HMAC(EVP_sha256(), key, sizeof key, message, len, theirs[lane], NULL));
+        }
+        hmac_batch_run(&batch, len, hmac_fastest());
+        REQUIRE(batch.count == 0 && memcmp(ours, theirs, sizeof ours) == 0);
+    }
+}
+
+TEST(deferred_kasmes_are_those_derived_at_once)
+{
+    const struct plmn plmn = {{0x02, 0xf8, 0x39}};
+    struct quintet quintets[2 * HMAC_LANES + 9];
+    uint8_t deferred[COUNT_OF(quintets)][KASME_SIZE], at_once[COUNT_OF(quintets)][KASME_SIZE];
+    const uint8_t zeros[KASME_SIZE] = {0};
+    struct auc *auc = auc_create();
+
+    REQUIRE(auc && RAND_bytes((uint8_t *)quintets, sizeof quintets) == 1);
+    memset(deferred, 1, sizeof deferred);
+    auc_defer(auc, true);
+    for (size_t i = 0; i < COUNT_OF(quintets); i++)
+        auc_kasme(auc, &quintets[i], plmn, deferred[i]);
+    CU_ASSERT(memcmp(deferred[COUNT_OF(quintets) - 1], zeros, KASME_SIZE) == 0);
+    auc_defer(auc, false);
+    for (size_t i = 0; i < COUNT_OF(quintets); i++)
+        auc_kasme(auc, &quintets[i], plmn, at_once[i]);
+    CU_ASSERT(memcmp(deferred, at_once, sizeof deferred) == 0);
+    auc_destroy(auc);
+}
+
 TEST(the_cpu_s_aes_is_openssl_s)
 {
     struct aes fastest, openssl;

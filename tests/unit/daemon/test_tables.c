@@ -2,6 +2,7 @@
 #include "dataplane/runtime.h"
 #include "dataplane/table/nodes.h"
 #include "dataplane/table/shard.h"
+#include "lib/base/hash.h"
 #include "tests/unit/harness.h"
 
 #define FIRST_IMSI UINT64_C(1001010000000000)
@@ -40,15 +41,62 @@ TEST(records_stay_in_place_while_the_index_grows)
 {
     struct shard *shard = shard_open();
     const struct record *first = add(shard, FIRST_IMSI, AUTH_MILENAGE);
-    digits_t keys[] = {FIRST_IMSI + 19999, FIRST_IMSI + 20000, FIRST_IMSI};
-    void *found[COUNT_OF(keys)];
 
     for (digits_t i = 1; i < 20000; i++)
         add(shard, FIRST_IMSI + i, AUTH_MILENAGE);
-    index_find_bulk(&shard->subscribers, keys, COUNT_OF(keys), found);
-    CU_ASSERT_PTR_EQUAL(found[0], shard_record(shard, 19999));
-    CU_ASSERT_PTR_NULL(found[1]);
-    CU_ASSERT_PTR_EQUAL(found[2], first);
+    CU_ASSERT_PTR_EQUAL(index_find(&shard->subscribers, FIRST_IMSI + 19999),
+                        shard_record(shard, 19999));
+    CU_ASSERT_PTR_NULL(index_find(&shard->subscribers, FIRST_IMSI + 20000));
+    CU_ASSERT_PTR_EQUAL(index_find(&shard->subscribers, FIRST_IMSI), first);
+    shard_close(shard);
+}
+
+/* It stays nearly full, so runs of slots are long, and some wrap around its end. */
+TEST(an_index_agrees_with_a_plain_array_through_puts_and_removals)
+{
+    struct shard *shard = shard_open();
+    static digits_t records[2][1300];
+    const digits_t *expected[COUNT_OF(records[0])] = {0};
+    struct index index = {.socket = runtime_heap()};
+    size_t count = 0;
+
+    for (uint64_t step = 1; step <= 100000; step++) {
+        uint64_t lot = hash_mix(step), i = (lot >> 8) % COUNT_OF(expected);
+        digits_t *record = lot % 4 ? &records[lot >> 2 & 1][i] : NULL;
+
+        if (record) {
+            *record = FIRST_IMSI + i;
+            REQUIRE(index_put(&index, record));
+        } else {
+            index_remove(&index, FIRST_IMSI + i);
+        }
+        count += (record != NULL) - (expected[i] != NULL);
+        expected[i] = record;
+        REQUIRE(index.count == count);
+        for (i = 0; step % 100 == 0 && i < COUNT_OF(expected); i++)
+            REQUIRE(index_find(&index, FIRST_IMSI + i) == expected[i]);
+    }
+    for (size_t cursor = 0; index_next(&index, &cursor);)
+        count--;
+    CU_ASSERT_EQUAL(count, 0);
+    index_destroy(&index);
+    shard_close(shard);
+}
+
+TEST(a_key_that_an_index_mistakes_for_another_is_not_found)
+{
+    struct shard *shard = shard_open();
+    digits_t stranger = FIRST_IMSI + 1000;
+
+    for (digits_t i = 0; i < 1000; i++)
+        add(shard, FIRST_IMSI + i, AUTH_MILENAGE);
+    while (!index_guess(&shard->subscribers, stranger))
+        stranger++;
+    CU_ASSERT_PTR_NULL(index_find(&shard->subscribers, stranger));
+
+    const struct record *added = add(shard, stranger, AUTH_MILENAGE);
+    CU_ASSERT_PTR_EQUAL(index_find(&shard->subscribers, stranger), added);
+    CU_ASSERT_EQUAL(shard->subscribers.count, 1001);
     shard_close(shard);
 }
 

@@ -1,6 +1,5 @@
 #include <sys/resource.h>
 
-#include <rte_hash.h>
 #include <rte_malloc.h>
 
 #include "dataplane/runtime.h"
@@ -33,17 +32,20 @@ TEST(the_ordinary_heap_refuses_more_than_the_machine_has)
     CU_ASSERT_PTR_NULL(rte_malloc_socket(NULL, (size_t)1 << 46, 0, runtime_heap()));
 }
 
-TEST(a_hash_table_works_on_the_ordinary_heap)
+TEST(the_ordinary_heap_grows_by_what_is_expected_and_no_more)
 {
-    fixture_reset();
-    const struct rte_hash_parameters parameters = {
-        .name = "test", .entries = (1 << 20) + 1, .key_len = 8, .socket_id = runtime_heap()};
-    struct rte_hash *hash = rte_hash_create(&parameters);
-    const uint64_t key = 1010000000001;
+    const size_t piece = (size_t)1 << 20;
+    struct rte_malloc_socket_stats before, after;
+    void *pieces[100];
 
-    REQUIRE(hash);
-    int position = rte_hash_add_key(hash, &key);
-    CU_ASSERT(position >= 0);
-    CU_ASSERT_EQUAL(rte_hash_lookup(hash, &key), position);
-    rte_hash_free(hash);
+    fixture_reset();
+    runtime_heap_expect(COUNT_OF(pieces) * piece);
+    rte_malloc_get_socket_stats(runtime_heap(), &before);
+    for (size_t i = 0; i < COUNT_OF(pieces); i++)
+        REQUIRE(pieces[i] = rte_malloc_socket(NULL, piece, 0, runtime_heap()));
+    rte_malloc_get_socket_stats(runtime_heap(), &after);
+    CU_ASSERT_EQUAL(after.heap_totalsz_bytes, before.heap_totalsz_bytes);
+    CU_ASSERT(before.greatest_free_size < (COUNT_OF(pieces) + 4) * piece);
+    for (size_t i = 0; i < COUNT_OF(pieces); i++)
+        rte_free(pieces[i]);
 }
