@@ -15,15 +15,19 @@
 #include "controlplane/control/life.h"
 #include "controlplane/http/server.h"
 #include "controlplane/operator/server.h"
+#include "controlplane/provision/forward.h"
 #include "controlplane/store/seal.h"
+#include "controlplane/store/shared.h"
 #include "dataplane/clock.h"
 #include "dataplane/log.h"
 
 struct daemon {
     const struct config *config;
-    int signal_fd, loaded_fd;
+    int signal_fd, store_fd; /* the store thread writes the second */
     struct keeper_start start;
     atomic_bool load_ended; /* publishes `start` */
+    struct error failure;
+    atomic_bool failed; /* publishes `failure` */
     bool serving;
 
     /* Each is set once its part has started. */
@@ -32,6 +36,7 @@ struct daemon {
     bool has_runtime;
     struct dataplane *dataplane;
     bool has_control_thread, has_store_thread;
+    struct forwarded *forwarded;
     struct operator_server *operator_server;
     struct http_server *http_server;
 };
@@ -54,8 +59,8 @@ static bool process_prepare(struct daemon *daemon, struct error *error)
     sigprocmask(SIG_BLOCK, &signals, NULL);
 
     daemon->signal_fd = signalfd(-1, &signals, SFD_CLOEXEC);
-    daemon->loaded_fd = eventfd(0, EFD_CLOEXEC);
-    return (daemon->signal_fd >= 0 && daemon->loaded_fd >= 0) ||
+    daemon->store_fd = eventfd(0, EFD_CLOEXEC);
+    return (daemon->signal_fd >= 0 && daemon->store_fd >= 0) ||
            error_set(error, "cannot start: %s", strerror(errno));
 }
 
@@ -87,7 +92,26 @@ static void load_ended(void *context, const struct keeper_start *start)
 
     daemon->start = *start;
     daemon->load_ended = true;
-    eventfd_write(daemon->loaded_fd, 1);
+    eventfd_write(daemon->store_fd, 1);
+}
+
+static void cluster_failed(void *context, const struct error *error)
+{
+    struct daemon *daemon = context;
+
+    daemon->failure = *error;
+    daemon->failed = true;
+    eventfd_write(daemon->store_fd, 1);
+}
+
+static bool owe_resets(void *daemon, const struct serving_node *on_behalf_of)
+{
+    return control_owe_resets(((struct daemon *)daemon)->control, on_behalf_of);
+}
+
+static bool owes_resets(void *daemon)
+{
+    return control_owes_resets(((struct daemon *)daemon)->control);
 }
 
 static bool start_interfaces(struct daemon *daemon, struct error *error)
@@ -96,6 +120,8 @@ static bool start_interfaces(struct daemon *daemon, struct error *error)
     struct appliance appliance = {config->state_dir, daemon->control, daemon->keeper};
 
     return (daemon->operator_server = operator_server_start(appliance, error)) &&
+           (!keeper_cluster(daemon->keeper) ||
+            (daemon->forwarded = forwarded_start(appliance, error))) &&
            (!config->http.enabled ||
             (daemon->http_server = http_server_start(&config->http, appliance, error)));
 }
@@ -103,6 +129,7 @@ static bool start_interfaces(struct daemon *daemon, struct error *error)
 static bool daemon_start(struct daemon *daemon, struct error *error)
 {
     const struct config *config = daemon->config;
+    struct cluster_hooks hooks = {daemon, owe_resets, owes_resets, cluster_failed};
 
     return process_prepare(daemon, error) &&
            (daemon->keeper = keeper_open(&config->store, error)) &&
@@ -111,7 +138,7 @@ static bool daemon_start(struct daemon *daemon, struct error *error)
            (daemon->has_control_thread =
                 control_start(daemon->control, daemon->dataplane, daemon->keeper, error)) &&
            (daemon->has_store_thread =
-                keeper_start(daemon->keeper, daemon->dataplane, load_ended, daemon, error)) &&
+                keeper_start(daemon->keeper, daemon->dataplane, load_ended, hooks, error)) &&
            start_interfaces(daemon, error);
 }
 
@@ -131,6 +158,8 @@ static bool daemon_open(struct daemon *daemon, struct error *error)
     daemon->serving = control_serve(daemon->control, daemon->start.reset_owed, error);
     if (!daemon->serving)
         return false;
+    if (keeper_cluster(daemon->keeper))
+        cluster_begin_serving(keeper_cluster(daemon->keeper));
     if (config->peer_count == 0)
         log_line("the configuration lists no peers, so all will be refused");
     log_line("serving");
@@ -153,11 +182,17 @@ static void daemon_reload(struct daemon *daemon)
 
 static bool daemon_wait(struct daemon *daemon, struct error *error)
 {
-    struct pollfd polled[] = {{daemon->signal_fd, POLLIN, 0}, {daemon->loaded_fd, POLLIN, 0}};
+    struct pollfd polled[] = {{daemon->signal_fd, POLLIN, 0}, {daemon->store_fd, POLLIN, 0}};
     struct signalfd_siginfo received;
+    eventfd_t ignored;
 
     for (;;) {
-        poll(polled, daemon->serving ? 1 : 2, -1);
+        if (poll(polled, COUNT_OF(polled), -1) > 0 && polled[1].revents)
+            eventfd_read(daemon->store_fd, &ignored);
+        if (daemon->failed) {
+            *error = daemon->failure;
+            return false;
+        }
         if (!daemon->serving && daemon->load_ended && !daemon_open(daemon, error))
             return false;
         if (!polled[0].revents || read(daemon->signal_fd, &received, sizeof received) < 0)
@@ -184,6 +219,8 @@ static bool daemon_stop(struct daemon *daemon, struct error *error)
         http_server_stop(daemon->http_server);
     if (daemon->operator_server)
         operator_server_stop(daemon->operator_server);
+    if (daemon->forwarded)
+        forwarded_stop(daemon->forwarded);
     if (daemon->dataplane)
         dataplane_quiesce(daemon->dataplane);
     if (daemon->has_control_thread)
@@ -229,6 +266,7 @@ bool daemon_check(const struct config *config, struct error *error)
 
     SSL_CTX_free(tls);
     return usable && (!config->http.enabled || http_server_check(&config->http, error)) &&
+           (!config->store.postgresql || shared_check_conninfo(config->store.postgresql, error)) &&
            key_file_check(config->store.key_file, error) &&
            key_file_check(config->store.previous_key_file, error);
 }

@@ -4,6 +4,7 @@ daemon_sources = []
 ctl_sources = []
 daemon_dependencies = [secant_config, jansson, threads, dependency('libsystemd')]
 subdir('store')
+subdir('cluster')
 subdir('control')
 subdir('provision')
 subdir('import')

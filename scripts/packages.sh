@@ -7,11 +7,11 @@
 BUILD_PACKAGES=(
     binutils gcc help2man libc6-dev meson ninja-build pkg-config
     libconfig-dev libdpdk-dev libjansson-dev libsqlite3-dev libssl-dev libusrsctp-dev
-    libexpat1-dev libisal-dev libmicrohttpd-dev libsystemd-dev
+    libexpat1-dev libisal-dev libmicrohttpd-dev libpq-dev libsystemd-dev
 )
 BENCH_PACKAGES=(
     erlang-base erlang-dev erlang-diameter freediameter-extensions freediameterd iproute2
-    libfreediameter-dev linux-perf openssl python3
+    libfreediameter-dev linux-perf openssl postgresql python3
 )
 LINT_PACKAGES=(clang-format clang-tidy flake8 libcunit1-dev mypy python3 shellcheck)
 TEST_PACKAGES=(

@@ -22,12 +22,12 @@ NEIGHBOURS = {
 # The system headers that each room must do without.
 DPDK = r"rte_.*|usrsctp\.h"
 THREADS_AND_IO = r"(pthread|threads|unistd|fcntl|poll|signal|sys/(epoll|eventfd|mman|stat))\.h"
-CONTROL_LIBRARIES = r"(sqlite3|libconfig|jansson)\.h"
+CONTROL_LIBRARIES = r"(sqlite3|libpq-fe|libconfig|jansson)\.h"
 FORBIDDEN = {
     "lib": f"{DPDK}|{THREADS_AND_IO}|{CONTROL_LIBRARIES}",
     "dataplane": CONTROL_LIBRARIES,
     "controlplane": DPDK,
-    "perf": r"sqlite3\.h",
+    "perf": r"(sqlite3|libpq-fe)\.h",
 }
 
 # The settings reader is there for secant-load's sake, and no worker runs it.

@@ -103,7 +103,7 @@ static void read_all(setting_t *root, struct config *config)
     read_overload(setting_optional(root, "overload"), &config->rules.overload);
     services_read(root, &config->services, &config->policy);
     http_read(root, &config->http);
-    store_read(root, &config->store);
+    store_read(root, config->listener_count > 0 ? config->listeners : NULL, &config->store);
     config->state_dir = config->store.state_dir;
 }
 
@@ -142,6 +142,7 @@ struct dataplane_config config_for_dataplane(const struct config *config)
                                          .rules = config->rules,
                                          .cpus = config->cpu_count ? config->cpus : NULL,
                                          .busy_poll = config->poll == POLL_BUSY,
+                                         .clustered = config->store.postgresql != NULL,
                                          .push_rate = config->services.push_rate};
 
     ports_configure_network(&config->ports, &dataplane.network);

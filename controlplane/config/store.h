@@ -1,9 +1,12 @@
-/* The part of the configuration that describes the store. */
+/* The part of the configuration that describes the store, and the cluster that shares it. */
 #pragma once
 
 #include "controlplane/store/settings.h"
 #include "dataplane/settings/document.h"
 
-#define STORE_KEYS "state_dir", "store"
+#define STORE_KEYS "state_dir", "store", "cluster"
 
-void store_read(setting_t *root, struct store_settings *store);
+struct listener_config;
+
+/* Other nodes redirect to that listener, which may be NULL. */
+void store_read(setting_t *root, const struct listener_config *first, struct store_settings *store);

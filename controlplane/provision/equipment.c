@@ -105,5 +105,5 @@ static bool delete_rules(struct task *task)
 }
 
 OPERATIONS({"equipment show", show_rules, OPERATION_ON_STORE},
-           {"equipment set", set_rule, OPERATION_ON_STORE | OPERATION_AUDITED},
-           {"equipment delete", delete_rules, OPERATION_ON_STORE | OPERATION_AUDITED})
+           {"equipment set", set_rule, OPERATION_PROVISIONS},
+           {"equipment delete", delete_rules, OPERATION_PROVISIONS})

@@ -5,6 +5,7 @@
 #include "controlplane/provision/avp_json.h"
 #include "controlplane/provision/listing.h"
 #include "controlplane/provision/subscribers.h"
+#include "controlplane/store/rows.h"
 #include "controlplane/store/write_behind.h"
 #include "dataplane/dataplane.h"
 
@@ -102,6 +103,10 @@ static bool put_subscriber(void *context, const struct stored_subscriber *stored
     const struct subscriber_row *row = &stored->row;
     json_t *view = subscriber_row_view(row);
 
+    /* Another node may be that far ahead of the store, and the file may be imported elsewhere. */
+    if (!ledger_holds(run->task->ledger, row->imsi))
+        json_object_set_new(view, subscriber_columns.names[SUBSCRIBER_SQN],
+                            json_integer((json_int_t)sqn_add_margins(row->sqn, 1)));
     if (run->columns >> SUBSCRIBER_K & 1) {
         add_key(view, SUBSCRIBER_K, (struct span){row->k, row->k_len});
         add_key(view, SUBSCRIBER_OPC, (struct span){row->opc, row->opc_len});

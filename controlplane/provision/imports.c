@@ -118,5 +118,5 @@ static bool import_equipment_files(struct task *task)
     return done;
 }
 
-OPERATIONS({"subscriber import", import_subscriber_files, OPERATION_ON_STORE | OPERATION_AUDITED},
-           {"equipment import", import_equipment_files, OPERATION_AUDITED})
+OPERATIONS({"subscriber import", import_subscriber_files, OPERATION_PROVISIONS},
+           {"equipment import", import_equipment_files, OPERATION_CHANGES | OPERATION_AUDITED})

@@ -8,3 +8,4 @@ daemon_sources += files('arguments.c', 'audit.c', 'backup.c', 'equipment.c', 'ex
                         'imports.c', 'listing.c', 'operation.c', 'orders.c', 'profiles.c',
                         'status.c', 'subscriber_view.c', 'subscribers.c', 'visitors.c')
 daemon_dependencies += secant_json
+daemon_sources += files('cluster.c', 'forward.c')

@@ -1,6 +1,7 @@
 #include "controlplane/provision/operation.h"
 
 #include "controlplane/provision/audit.h"
+#include "controlplane/provision/forward.h"
 
 static struct operation_table *tables;
 
@@ -38,8 +39,8 @@ static bool run_step(struct ledger *ledger, void *argument, struct fault *fault)
 
 bool task_on_store(struct task *task, bool (*step)(struct task *task, void *context), void *context)
 {
-    return keeper_run(task->appliance->keeper, run_step, &(struct step_call){task, step, context},
-                      &task->fault);
+    return (task->changes ? keeper_change : keeper_run)(
+        task->appliance->keeper, run_step, &(struct step_call){task, step, context}, &task->fault);
 }
 
 static bool run_whole(struct task *task, void *operation)
@@ -47,20 +48,40 @@ static bool run_whole(struct task *task, void *operation)
     return ((const struct operation *)operation)->run(task);
 }
 
+static bool run_here(const struct operation *operation, struct task *task)
+{
+    task->changes = operation->flags & OPERATION_CHANGES;
+    return operation->flags & OPERATION_ON_STORE ? task_on_store(task, run_whole, (void *)operation)
+                                                 : operation->run(task);
+}
+
+static bool refuse_unknown(const char *name, struct task *task)
+{
+    return task_refuse(task, FAULT_NOT_FOUND, "this secantd has no operation %s",
+                       cell_quote(span_of_text(name)).text);
+}
+
 bool operation_run(const char *name, struct task *task)
 {
     const struct operation *operation = operation_find(name);
 
     if (!operation)
-        return task_refuse(task, FAULT_NOT_FOUND, "this secantd has no operation %s",
-                           cell_quote(span_of_text(name)).text);
+        return refuse_unknown(name, task);
 
-    bool done = operation->flags & OPERATION_ON_STORE
-                    ? task_on_store(task, run_whole, (void *)operation)
-                    : operation->run(task);
+    const struct serving_node *owner =
+        operation->flags & OPERATION_AT_OWNER ? forward_owner(task) : NULL;
+    bool done = owner ? forward_operation(name, task, owner) : run_here(operation, task);
     if (operation->flags & OPERATION_AUDITED)
         audit_record(name, task, done);
     return done;
+}
+
+bool operation_run_forwarded(const char *name, struct task *task)
+{
+    const struct operation *operation = operation_find(name);
+
+    return operation && operation->flags & OPERATION_AT_OWNER ? run_here(operation, task)
+                                                              : refuse_unknown(name, task);
 }
 
 bool task_finish(struct task *task, json_t *result)

@@ -32,6 +32,7 @@ struct task {
     const struct upload *uploads;
     size_t upload_count;
 
+    bool changes;          /* as its operation's flag says */
     struct ledger *ledger; /* set while it is on the store thread */
     json_t *result;        /* whoever made the task releases it */
     struct fault fault;
@@ -40,6 +41,10 @@ struct task {
 enum operation_flag {
     OPERATION_ON_STORE = 1 << 0, /* all of it runs on the store thread */
     OPERATION_AUDITED = 1 << 1,
+    OPERATION_CHANGES = 1 << 2,  /* what it does on the store thread is provisioning */
+    OPERATION_AT_OWNER = 1 << 3, /* in a cluster, it runs on the node that serves its "imsi" */
+
+    OPERATION_PROVISIONS = OPERATION_ON_STORE | OPERATION_CHANGES | OPERATION_AUDITED,
 };
 
 struct operation {
@@ -67,6 +72,9 @@ void operations_add(struct operation_table *table);
 
 /* Leaves a result or a fault in the task. */
 bool operation_run(const char *name, struct task *task);
+
+/* The same for one that another node has forwarded, and has in its audit log. */
+bool operation_run_forwarded(const char *name, struct task *task);
 
 /* For operations. Those that return false have set the fault. */
 

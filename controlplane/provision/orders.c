@@ -129,10 +129,10 @@ ORDER(visitor_cvr, COMMAND_CLR, true)
 ORDER(visitor_idr, COMMAND_IDR, true)
 ORDER(visitor_dsr, COMMAND_DSR, true)
 
-OPERATIONS({"subscriber clr", subscriber_clr, OPERATION_AUDITED},
-           {"subscriber idr", subscriber_idr, OPERATION_AUDITED},
-           {"subscriber dsr", subscriber_dsr, OPERATION_AUDITED},
-           {"visitor cvr", visitor_cvr, OPERATION_AUDITED},
-           {"visitor idr", visitor_idr, OPERATION_AUDITED},
-           {"visitor dsr", visitor_dsr, OPERATION_AUDITED},
+OPERATIONS({"subscriber clr", subscriber_clr, OPERATION_AT_OWNER | OPERATION_AUDITED},
+           {"subscriber idr", subscriber_idr, OPERATION_AT_OWNER | OPERATION_AUDITED},
+           {"subscriber dsr", subscriber_dsr, OPERATION_AT_OWNER | OPERATION_AUDITED},
+           {"visitor cvr", visitor_cvr, OPERATION_AT_OWNER | OPERATION_AUDITED},
+           {"visitor idr", visitor_idr, OPERATION_AT_OWNER | OPERATION_AUDITED},
+           {"visitor dsr", visitor_dsr, OPERATION_AT_OWNER | OPERATION_AUDITED},
            {"reset", send_reset, OPERATION_AUDITED})

@@ -79,5 +79,5 @@ static bool delete_profile(struct task *task)
 
 OPERATIONS({"profile show", show_profile, OPERATION_ON_STORE},
            {"profile list", list_profiles, OPERATION_ON_STORE},
-           {"profile set", set_profile, OPERATION_ON_STORE | OPERATION_AUDITED},
-           {"profile delete", delete_profile, OPERATION_ON_STORE | OPERATION_AUDITED})
+           {"profile set", set_profile, OPERATION_PROVISIONS},
+           {"profile delete", delete_profile, OPERATION_PROVISIONS})

@@ -62,39 +62,52 @@ static json_t *registration_view(const struct registration *at)
     /* clang-format on */
 }
 
-static void add_state(json_t *view, const struct subscriber *live)
+static void add_state(json_t *view, const struct subscriber_state *state)
 {
-    json_object_set_new(view, "mme", registration_view(&live->at[NODE_MME]));
-    json_object_set_new(view, "sgsn", registration_view(&live->at[NODE_SGSN]));
-    json_object_set_new(view, "imeisv", optional_digits(live->imeisv));
+    json_object_set_new(view, "mme", registration_view(&state->at[NODE_MME]));
+    json_object_set_new(view, "sgsn", registration_view(&state->at[NODE_SGSN]));
+    json_object_set_new(view, "imeisv", optional_digits(state->imeisv));
     json_object_set_new(view, "dynamic",
-                        live->dynamic
-                            ? members_to_json(AVP_DYNAMIC_DATA, span_of_blob(live->dynamic))
-                            : json_null());
+                        state->dynamic.len > 0 ? members_to_json(AVP_DYNAMIC_DATA, state->dynamic)
+                                               : json_null());
+}
+
+static struct subscriber_state state_of(const struct subscriber *live)
+{
+    return (struct subscriber_state){.key = subscriber_key(live),
+                                     .sqn = live->sqn,
+                                     .at = {live->at[NODE_MME], live->at[NODE_SGSN]},
+                                     .imeisv = live->imeisv,
+                                     .dynamic = span_of_blob(live->dynamic)};
+}
+
+static json_t *visitor_data_view(digits_t imsi, struct span data)
+{
+    json_t *view = json_pack("{ss}", "imsi", digits_text(imsi).text);
+
+    json_object_update_new(view, members_to_json(AVP_PROFILE, data));
+    return view;
 }
 
 json_t *visitor_view(const struct subscriber *live)
 {
-    json_t *view = json_pack("{ss}", "imsi", digits_text(live->imsi).text);
+    json_t *view = visitor_data_view(live->imsi, span_of_blob(live->subscription.overrides));
+    struct subscriber_state state = state_of(live);
 
-    json_object_update_new(
-        view, members_to_json(AVP_PROFILE, span_of_blob(live->subscription.overrides)));
-    add_state(view, live);
+    add_state(view, &state);
     return view;
 }
 
 json_t *subscriber_view(struct ledger *ledger, const struct stored_subscriber *stored)
 {
-    struct subscriber *copy = tables_read_subscriber(ledger->dataplane, stored->state.key);
-    const struct subscriber unpublished = {.imsi = stored->row.imsi, .sqn = stored->state.sqn};
-    const struct subscriber *live = copy ? copy : &unpublished;
-    json_t *view =
-        stored->state.key.visitor ? visitor_view(live) : subscriber_row_view(&stored->row);
+    struct subscriber *live = tables_read_subscriber(ledger->dataplane, stored->state.key);
+    struct subscriber_state state = live ? state_of(live) : stored->state;
+    json_t *view = state.key.visitor ? visitor_data_view(state.key.imsi, stored->row.overrides)
+                                     : subscriber_row_view(&stored->row);
 
-    if (!stored->state.key.visitor) {
-        json_object_set_new(view, "sqn", json_integer((json_int_t)live->sqn.last));
-        add_state(view, live);
-    }
-    free(copy);
+    if (!state.key.visitor)
+        json_object_set_new(view, "sqn", json_integer((json_int_t)state.sqn.last));
+    add_state(view, &state);
+    free(live);
     return view;
 }

@@ -166,6 +166,6 @@ static bool delete_subscriber(struct task *task)
            ledger_delete_subscriber(task->ledger, key, &task->fault.error);
 }
 
-OPERATIONS({"subscriber show", show_subscriber, OPERATION_ON_STORE},
-           {"subscriber set", set_subscriber, OPERATION_ON_STORE | OPERATION_AUDITED},
-           {"subscriber delete", delete_subscriber, OPERATION_ON_STORE | OPERATION_AUDITED})
+OPERATIONS({"subscriber show", show_subscriber, OPERATION_ON_STORE | OPERATION_AT_OWNER},
+           {"subscriber set", set_subscriber, OPERATION_PROVISIONS},
+           {"subscriber delete", delete_subscriber, OPERATION_PROVISIONS})

@@ -25,6 +25,7 @@ bool subscriber_find(struct task *task, struct subscriber_key key,
 /* The CSV's columns, without the keys. */
 json_t *subscriber_row_view(const struct subscriber_row *row);
 
-/* Those, or a visitor's data, with the SQN and the registrations as the worker has them. */
+/* Those, or a visitor's data, with the SQN and the registrations as the worker has them; or as
+ * the store does, for another node's. */
 json_t *subscriber_view(struct ledger *ledger, const struct stored_subscriber *stored);
 json_t *visitor_view(const struct subscriber *live);

@@ -33,6 +33,11 @@ static struct subscriber *read_visitor(struct task *task)
 
     if (!task_imsi(task, &key.imsi))
         return NULL;
+    if (!ledger_holds(task->ledger, key.imsi)) {
+        task_refuse(task, FAULT_UNAVAILABLE, "no node serves %s just now",
+                    digits_text(key.imsi).text);
+        return NULL;
+    }
 
     struct subscriber *live = tables_read_subscriber(task->ledger->dataplane, key);
     if (!live)
@@ -62,6 +67,6 @@ static bool delete_visitor(struct task *task)
     return done;
 }
 
-OPERATIONS({"visitor show", show_visitor, OPERATION_ON_STORE},
-           {"visitor set", set_visitor, OPERATION_ON_STORE | OPERATION_AUDITED},
-           {"visitor delete", delete_visitor, OPERATION_ON_STORE | OPERATION_AUDITED})
+OPERATIONS({"visitor show", show_visitor, OPERATION_ON_STORE | OPERATION_AT_OWNER},
+           {"visitor set", set_visitor, OPERATION_PROVISIONS},
+           {"visitor delete", delete_visitor, OPERATION_PROVISIONS | OPERATION_AT_OWNER})

@@ -1,15 +1,19 @@
 #include "controlplane/store/keeper.h"
 
 #include <errno.h>
+#include <fcntl.h>
+#include <inttypes.h>
 #include <poll.h>
 #include <pthread.h>
 #include <sys/eventfd.h>
 #include <unistd.h>
 
 #include "controlplane/store/ledger.h"
+#include "controlplane/store/shared.h"
 #include "controlplane/store/state_dir.h"
 #include "controlplane/store/write_behind.h"
 #include "dataplane/clock.h"
+#include "dataplane/dataplane.h"
 #include "dataplane/log.h"
 #include "dataplane/mailbox.h"
 #include "dataplane/runtime.h"
@@ -18,16 +22,22 @@ enum {
     JOBS_MAX = 256,
     SAVE_INTERVAL_MS = 1000,
     RETRY_PAUSE_MS = 250,
+
+    /* In a cluster: for the lock, and then for the other nodes. */
+    TURN_SECONDS = 60,
+    TURN_PAUSE_MS = 20,
+    FOLLOWERS_SECONDS = 30,
 };
 
 struct keeper {
     struct ledger ledger;
+    struct cluster *cluster; /* or NULL */
     int lock_fd, wake_fd;
     struct mailbox *mailbox;
     counter_t jobs, jobs_failed;
 
     void (*started)(void *context, const struct keeper_start *start);
-    void *context;
+    struct cluster_hooks hooks;
     pthread_t thread;
     atomic_bool has_thread;
 
@@ -40,7 +50,10 @@ struct job_call {
     keeper_job *job;
     void *argument;
     struct fault *fault;
-    bool done;
+    bool locks; /* it changes a shared store */
+
+    bool done, must_wait;
+    int64_t revision;
 };
 
 static void wake(void *sleeper)
@@ -57,9 +70,13 @@ static bool open_parts(struct keeper *keeper, const struct store_settings *setti
         return false;
     keeper->mailbox = mailbox_create(JOBS_MAX, wake, keeper);
     keeper->ledger.auc = auc_create();
-    if (keeper->wake_fd < 0 || !keeper->mailbox || !keeper->ledger.auc)
+    keeper->ledger.shared = settings->postgresql != NULL;
+    keeper->cluster = keeper->ledger.shared ? cluster_create(settings, keeper->wake_fd) : NULL;
+    if (keeper->wake_fd < 0 || !keeper->mailbox || !keeper->ledger.auc ||
+        (keeper->ledger.shared && !keeper->cluster))
         return error_set(error, "cannot set up the store: out of memory or descriptors");
-    keeper->ledger.store = store_open_sqlite(settings, error);
+    keeper->ledger.store =
+        (keeper->cluster ? store_open_postgresql : store_open_sqlite)(settings, error);
     return keeper->ledger.store != NULL;
 }
 
@@ -77,24 +94,83 @@ struct keeper *keeper_open(const struct store_settings *settings, struct error *
     return NULL;
 }
 
+struct cluster *keeper_cluster(const struct keeper *keeper)
+{
+    return keeper->cluster;
+}
+
+static const struct serving_node *intern_node(void *dataplane, struct span host, struct span realm,
+                                              struct span via)
+{
+    return tables_intern_node(dataplane, host, realm, via);
+}
+
+static bool load_embedded(struct keeper *keeper, struct error *error)
+{
+    struct ledger *ledger = &keeper->ledger;
+
+    ledger->held = partitions_all();
+    keeper->run_started = STORE(ledger->store, start_run, &keeper->start.reset_owed, error);
+    return keeper->run_started && STORE(ledger->store, begin, error) &&
+           ledger_load_profiles(ledger, error) &&
+           ledger_load_partitions(ledger, &ledger->held, error) &&
+           ledger_load_equipment(ledger, error) && STORE(ledger->store, commit, error);
+}
+
+/* Every phone would be told that it is unknown. */
+static bool check_moved(struct keeper *keeper, struct error *error)
+{
+    struct journal journal;
+
+    if (faccessat(keeper->lock_fd, STORE_FILE_NAME, F_OK, 0) != 0)
+        return true;
+
+    bool read = shared_snapshot(keeper->ledger.store, -1, &journal, error);
+    STORE(keeper->ledger.store, release);
+    return read &&
+           (journal.revision > 0 ||
+            error_set(error, "the store on PostgreSQL is empty, and state_dir has " STORE_FILE_NAME
+                             "; run secantctl store move, or remove that file"));
+}
+
+static bool load_shared(struct keeper *keeper, struct error *error)
+{
+    keeper->run_started = check_moved(keeper, error);
+    return keeper->run_started &&
+           cluster_join(keeper->cluster, &keeper->ledger, keeper->hooks, error);
+}
+
 static bool load(struct keeper *keeper, struct error *error)
 {
     struct ledger *ledger = &keeper->ledger;
-    size_t subscribers = 0, imeis = 0;
     int64_t began = clock_ns();
 
-    keeper->run_started = STORE(ledger->store, start_run, &keeper->start.reset_owed, error);
-    bool loaded = keeper->run_started && STORE(ledger->store, begin, error) &&
-                  ledger_load_profiles(ledger, error) &&
-                  ledger_load_subscribers(ledger, &subscribers, error) &&
-                  ledger_load_equipment(ledger, &imeis, error) &&
-                  STORE(ledger->store, commit, error);
+    ledger->store->intern = intern_node;
+    ledger->store->intern_context = ledger->dataplane;
 
+    bool loaded = (keeper->cluster ? load_shared : load_embedded)(keeper, error);
+    struct table_sizes sizes = dataplane_table_sizes(ledger->dataplane);
     STORE(ledger->store, release);
     if (loaded)
-        log_line("loaded %zu subscribers and %zu IMEIs in %.2f s", subscribers, imeis,
+        log_line("loaded %" PRIu64 " subscribers and %" PRIu64 " IMEIs in %.2f s",
+                 sizes.subscribers + sizes.visitors, sizes.equipment,
                  (double)(clock_ns() - began) / NS_PER_SEC);
     return loaded;
+}
+
+/* Returns when it is next due, and reports once if the tables have gone astray. */
+static int64_t tend_cluster(struct keeper *keeper)
+{
+    struct ledger *ledger = &keeper->ledger;
+    bool may_tend = keeper->cluster && keeper->start.loaded && !ledger->interrupted;
+    int64_t due_at = may_tend && !ledger->astray ? cluster_tend(keeper->cluster) : INT64_MAX;
+
+    if (may_tend && ledger->astray) {
+        placement_serve(ledger->dataplane, NULL);
+        keeper_interrupt(keeper);
+        keeper->hooks.failed(keeper->hooks.context, &ledger->why_astray);
+    }
+    return due_at;
 }
 
 /* Waits for a letter, for the deadline, or for `urgent_fd`; returns whether that one fired. */
@@ -125,10 +201,11 @@ static void serve(struct keeper *keeper)
         if (keeper->stopped)
             return;
 
+        int64_t tend_at = tend_cluster(keeper), wake_at = tend_at < save_at ? tend_at : save_at;
         int urgent_fd = failing || !keeper->start.loaded ? -1 : tables_urgent_fd(ledger->dataplane);
-        if (!wait_for_work(keeper, urgent_fd, served ? 0 : save_at) && clock_ns() < save_at)
+        if (!wait_for_work(keeper, urgent_fd, served ? 0 : wake_at) && clock_ns() < save_at)
             continue;
-        if (keeper->start.loaded) {
+        if (keeper->start.loaded && !ledger->astray) {
             failing = !write_behind_save(ledger, &more, &error);
             ledger_reclaim_profiles(ledger);
         }
@@ -146,58 +223,125 @@ static void *keeper_main(void *argument)
     runtime_enter_thread();
     keeper->start.loaded = load(keeper, &keeper->start.error);
     keeper->ledger.write_behind.caught_up_at = clock_ns();
-    keeper->started(keeper->context, &keeper->start);
+    keeper->started(keeper->hooks.context, &keeper->start);
     serve(keeper);
     runtime_leave_thread();
     return NULL;
 }
 
 bool keeper_start(struct keeper *keeper, struct dataplane *dataplane,
-                  void (*started)(void *context, const struct keeper_start *start), void *context,
-                  struct error *error)
+                  void (*started)(void *context, const struct keeper_start *start),
+                  struct cluster_hooks hooks, struct error *error)
 {
     keeper->ledger.dataplane = dataplane;
     keeper->started = started;
-    keeper->context = context;
+    keeper->hooks = hooks;
 
     int cause = pthread_create(&keeper->thread, NULL, keeper_main, keeper);
     keeper->has_thread = cause == 0;
     return cause == 0 || error_set(error, "cannot start the store thread: %s", strerror(cause));
 }
 
+static void perform(struct ledger *ledger, struct job_call *call)
+{
+    call->done = call->job(ledger, call->argument, call->fault);
+    STORE(ledger->store, release);
+    ledger_undo_profiles(ledger);
+    ledger_abandon_identities(ledger);
+}
+
+/* Under the lock, and up to date, a node checks a change as if it were the only one. */
+static void change_shared(struct keeper *keeper, struct job_call *call)
+{
+    struct ledger *ledger = &keeper->ledger;
+    struct error *error = &call->fault->error, later;
+    bool locked;
+
+    if (!shared_lock(ledger->store, LOCK_FOR_CHANGE, &locked, error) ||
+        (locked && !ledger_follow(ledger, NULL, error)))
+        call->done = fault_mark(call->fault, FAULT_UNAVAILABLE);
+    else if (locked)
+        perform(ledger, call);
+    else
+        call->must_wait = true;
+    shared_unlock(ledger->store);
+
+    if (call->done && !ledger_follow(ledger, NULL, &later))
+        log_line("a change is stored, but this node does not have it yet: %s", later.text);
+    call->revision = shared_following(ledger->store)->all;
+    cluster_report(keeper->cluster);
+}
+
 static void run_job(void *context, void *argument)
 {
     struct keeper *keeper = context;
     struct job_call *call = argument;
+    struct ledger *ledger = &keeper->ledger;
 
-    if (!ledger_may_continue(&keeper->ledger, &call->fault->error))
+    if (!ledger_may_continue(ledger, &call->fault->error))
         call->done = fault_mark(call->fault, FAULT_UNAVAILABLE);
     else if (!keeper->start.loaded)
         call->done = fault_set(call->fault, FAULT_UNAVAILABLE, "secantd could not load its store");
+    else if (call->locks)
+        change_shared(keeper, call);
     else
-        call->done = call->job(&keeper->ledger, call->argument, call->fault);
-    STORE(keeper->ledger.store, release);
-    ledger_undo_profiles(&keeper->ledger);
-    ledger_abandon_identities(&keeper->ledger);
+        perform(ledger, call);
 
-    counter_add(&keeper->jobs, 1);
-    if (!call->done && call->fault->kind == FAULT_FAILED) {
+    counter_add(&keeper->jobs, !call->must_wait);
+    if (!call->done && call->fault->kind == FAULT_FAILED && !call->must_wait) {
         counter_add(&keeper->jobs_failed, 1);
         log_line("provisioning failed: %s", call->fault->error.text);
     }
 }
 
-bool keeper_run(struct keeper *keeper, keeper_job *job, void *argument, struct fault *fault)
+static bool call_job(struct keeper *keeper, struct job_call *call)
 {
-    struct job_call call = {job, argument, fault, false};
-
     /* The control socket may open a moment before the thread starts, or fails to. */
     while (!keeper->has_thread) {
-        if (!ledger_may_continue(&keeper->ledger, &fault->error))
-            return fault_mark(fault, FAULT_UNAVAILABLE);
+        if (!ledger_may_continue(&keeper->ledger, &call->fault->error))
+            return fault_mark(call->fault, FAULT_UNAVAILABLE);
         poll(NULL, 0, 1);
     }
-    mailbox_call(keeper->mailbox, run_job, &call);
+    call->must_wait = false;
+    mailbox_call(keeper->mailbox, run_job, call);
+    return call->done;
+}
+
+bool keeper_run(struct keeper *keeper, keeper_job *job, void *argument, struct fault *fault)
+{
+    return call_job(keeper, &(struct job_call){.job = job, .argument = argument, .fault = fault});
+}
+
+static void await_followers(struct keeper *keeper, int64_t revision)
+{
+    int64_t deadline = clock_ns() + FOLLOWERS_SECONDS * NS_PER_SEC;
+
+    for (uint64_t seen = 0;
+         !cluster_has_followed(keeper->cluster, revision) && !keeper->ledger.interrupted;) {
+        if (clock_ns() > deadline) {
+            log_line("a change is stored, but after %d s not every node has it", FOLLOWERS_SECONDS);
+            return;
+        }
+        cluster_await(keeper->cluster, &seen, RETRY_PAUSE_MS);
+    }
+}
+
+/* The caller's thread waits for the lock, so that the store thread does not. */
+bool keeper_change(struct keeper *keeper, keeper_job *job, void *argument, struct fault *fault)
+{
+    struct job_call call = {job, argument, fault, .locks = keeper->cluster != NULL};
+    int64_t deadline = clock_ns() + TURN_SECONDS * NS_PER_SEC;
+
+    while (!call_job(keeper, &call) && call.must_wait) {
+        if (clock_ns() > deadline)
+            return fault_set(fault, FAULT_UNAVAILABLE,
+                             "for %d s another node has been importing, or partitions have been "
+                             "moving; nothing has changed, so try again",
+                             TURN_SECONDS);
+        poll(NULL, 0, 1 + (int)arc4random_uniform(TURN_PAUSE_MS));
+    }
+    if (call.done && call.locks)
+        await_followers(keeper, call.revision);
     return call.done;
 }
 
@@ -211,23 +355,36 @@ struct stop_call {
     struct error *error;
 };
 
+static bool save_all(struct ledger *ledger, struct error *error)
+{
+    if (ledger->astray) {
+        *error = ledger->why_astray;
+        return false;
+    }
+    tables_mark_unsaved(ledger->dataplane, NULL);
+    for (bool more = true; more;)
+        if (!write_behind_save(ledger, &more, error))
+            return false;
+    return true;
+}
+
 static void stop(void *context, void *argument)
 {
     struct keeper *keeper = context;
     struct stop_call *call = argument;
     struct ledger *ledger = &keeper->ledger;
-    bool more = keeper->start.loaded;
 
     keeper->stopped = true;
-    if (keeper->start.loaded)
-        tables_mark_unsaved(ledger->dataplane, NULL);
-    else
-        call->reset_owed |= keeper->start.reset_owed;
-    while (more)
-        if (!write_behind_save(ledger, &more, call->error))
-            return;
-    call->saved =
-        !keeper->run_started || STORE(ledger->store, end_run, call->reset_owed, call->error);
+    call->saved = !keeper->start.loaded || save_all(ledger, call->error);
+    if (keeper->cluster)
+        cluster_leave(keeper->cluster);
+
+    /* A node that has not loaded has served nobody, and a cluster's debts stay with the partitions.
+     */
+    if (!keeper->start.loaded)
+        call->reset_owed = !keeper->cluster && (call->reset_owed || keeper->start.reset_owed);
+    call->saved = call->saved && (!keeper->run_started ||
+                                  STORE(ledger->store, end_run, call->reset_owed, call->error));
 }
 
 bool keeper_stop(struct keeper *keeper, bool reset_owed, struct error *error)
@@ -257,6 +414,7 @@ void keeper_close(struct keeper *keeper)
         auc_destroy(ledger->auc);
     free(keeper->ledger.wildcards.live.items);
     ledger_free_profiles(ledger);
+    cluster_destroy(keeper->cluster);
     mailbox_destroy(keeper->mailbox);
     if (keeper->wake_fd >= 0)
         close(keeper->wake_fd);

@@ -2,6 +2,7 @@
  * their changes behind them, and carries out provisioning. The main thread calls these. */
 #pragma once
 
+#include "controlplane/cluster/cluster.h"
 #include "controlplane/store/fault.h"
 #include "controlplane/store/settings.h"
 #include "dataplane/tables.h"
@@ -21,15 +22,23 @@ struct keeper_start {
 /* Creates the state directory if it is absent, and locks it against a second daemon. */
 struct keeper *keeper_open(const struct store_settings *settings, struct error *error);
 
-/* Starts the thread, which loads the tables and then calls `started`, from that thread. */
+/* Any thread. NULL on the embedded store. */
+struct cluster *keeper_cluster(const struct keeper *keeper);
+
+/* Starts the thread, which loads the tables and then calls `started`, from that thread, with the
+ * hooks' context. */
 bool keeper_start(struct keeper *keeper, struct dataplane *dataplane,
-                  void (*started)(void *context, const struct keeper_start *start), void *context,
-                  struct error *error);
+                  void (*started)(void *context, const struct keeper_start *start),
+                  struct cluster_hooks hooks, struct error *error);
 
 /* Any thread that may wait: runs the job on the store thread, once loading is over, and returns its
  * result. What the job has not committed is undone. */
 typedef bool keeper_job(struct ledger *ledger, void *argument, struct fault *fault);
 bool keeper_run(struct keeper *keeper, keeper_job *job, void *argument, struct fault *fault);
+
+/* The same for a job that provisions. In a cluster it waits for its turn, and then until every node
+ * that may answer has the change. */
+bool keeper_change(struct keeper *keeper, keeper_job *job, void *argument, struct fault *fault);
 
 /* Makes a load or an import that is under way give up soon, changing nothing, and refuses
  * further jobs. Any thread. */

@@ -34,7 +34,18 @@ struct ledger {
     struct equipment_ranges *ranges;
     struct ledger_wildcards wildcards;
     struct write_behind write_behind;
+
+    /* In a cluster a commit publishes no records: ledger_follow does, as on every other node. */
+    bool shared;
+    struct partition_set held; /* whose records are in the tables */
+    bool astray;               /* the tables can no longer follow the store */
+    struct error why_astray;
 };
+
+static inline bool ledger_holds(const struct ledger *ledger, digits_t imsi)
+{
+    return partitions_cover(&ledger->held, imsi);
+}
 
 /* False once secantd is stopping; long work asks now and then. */
 static inline bool ledger_may_continue(struct ledger *ledger, struct error *error)
@@ -49,6 +60,18 @@ static inline bool ledger_unpublished(struct error *error)
     return error_prefix(error, "the change is stored, but is not all in service until it is "
                                "repeated or secantd restarts");
 }
+
+/* A cluster's */
+
+/* Loads what every node has: the profiles, the equipment and the identities. */
+bool ledger_load_shared(struct ledger *ledger, struct error *error);
+
+/* Brings the tables up to the journal's end, and then loads the partitions that are `gained`, if
+ * that is not NULL. After a failure the caller drops those. */
+bool ledger_follow(struct ledger *ledger, const struct partition_set *gained, struct error *error);
+
+/* For a store that has lost commits. Returns false. */
+bool ledger_gone_back(struct ledger *ledger, struct error *error);
 
 /* Profiles */
 
@@ -70,6 +93,16 @@ bool ledger_stage_profile(struct ledger *ledger, const char *name, struct span s
                           bool *differs, struct fault *fault);
 void ledger_undo_profiles(struct ledger *ledger); /* those staged and not committed */
 
+/* For ledger_follow. The first makes the store's profiles those that are found, and the second,
+ * which must come whatever happens, moves their users to them. Only if `whole` do deleted ones go.
+ */
+struct profile_update {
+    struct vector replaced, kept; /* of struct profile * */
+};
+bool ledger_begin_profiles(struct ledger *ledger, struct profile_update *update,
+                           struct error *error);
+void ledger_end_profiles(struct ledger *ledger, struct profile_update *update, bool whole);
+
 void ledger_reclaim_profiles(struct ledger *ledger);
 void ledger_free_profiles(struct ledger *ledger);
 
@@ -82,7 +115,12 @@ struct subscriber_change {
     size_t created;
 };
 
-bool ledger_load_subscribers(struct ledger *ledger, size_t *count, struct error *error);
+bool ledger_load_partitions(struct ledger *ledger, const struct partition_set *partitions,
+                            struct error *error);
+
+/* For ledger_follow: takes the changed rows' identities, and publishes those that are held. */
+bool ledger_follow_subscribers(struct ledger *ledger, int64_t after, struct error *error);
+
 bool ledger_stage_subscriber(struct ledger *ledger, struct subscriber_change *change,
                              const struct subscriber_row *row, bool is_new, struct fault *fault);
 bool ledger_commit_subscribers(struct ledger *ledger, struct subscriber_change *change,
@@ -101,6 +139,10 @@ bool ledger_give_up_identities(struct ledger *ledger, const struct subscriber_ro
 bool ledger_take_identities(struct ledger *ledger, const struct subscriber_row *row,
                             struct fault *fault);
 
+/* Takes those of a row that is stored already. */
+bool ledger_load_identities(struct ledger *ledger, const struct subscriber_row *row,
+                            struct error *error);
+
 /* Before the commit, after it, and at the end of any job. */
 bool ledger_prepare_identities(struct ledger *ledger, struct error *error);
 void ledger_publish_identities(struct ledger *ledger);
@@ -112,7 +154,11 @@ enum {
     EQUIPMENT_RANGES_MAX = 1 << 20
 };
 
-bool ledger_load_equipment(struct ledger *ledger, size_t *count, struct error *error);
+bool ledger_load_equipment(struct ledger *ledger, struct error *error);
+
+/* For ledger_follow. */
+bool ledger_load_ranges(struct ledger *ledger, struct error *error);
+bool ledger_follow_imeis(struct ledger *ledger, int64_t after, struct error *error);
 
 /* Any thread. Sorts a vector of struct equipment_range as ledger_change_equipment needs it. */
 void ledger_sort_rules(struct vector *rules);

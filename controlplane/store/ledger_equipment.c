@@ -1,19 +1,21 @@
 #include <stdalign.h>
 
 #include "controlplane/store/ledger.h"
+#include "controlplane/store/shared.h"
 
 enum {
     BATCH_MAX = 4096,
     RECORD_SIZE_MAX =
         sizeof(struct equipment) + EQUIPMENT_RULES_MAX * sizeof(struct equipment_rule),
     RECORDS_SIZE = 256 * 1024,
+    COUNTED_SINGLY_MAX = 1000, /* for more IMEIs, one walk is quicker than a query each */
 };
 
 /* Single IMEIs on their way to the workers. Rules are added to the last one. */
 struct batch {
     struct ledger *ledger;
     bool loading; /* so room has not been reserved, and the work may be interrupted */
-    size_t total, count, used;
+    size_t count, used;
     struct equipment *records[BATCH_MAX];
     alignas(struct equipment) uint8_t room[RECORDS_SIZE];
 };
@@ -58,7 +60,6 @@ static bool batch_open(struct batch *batch, digits_t imei, struct error *error)
     *record = (struct equipment){.imei = imei};
     batch->records[batch->count++] = record;
     batch->used += sizeof *record;
-    batch->total++;
     return true;
 }
 
@@ -105,21 +106,41 @@ static void publish_ranges(struct ledger *ledger, struct equipment_ranges *range
     ledger->ranges = ranges;
 }
 
-bool ledger_load_equipment(struct ledger *ledger, size_t *count, struct error *error)
+bool ledger_load_ranges(struct ledger *ledger, struct error *error)
 {
     struct equipment_ranges *ranges = compile_ranges(ledger, error);
 
-    if (!ranges)
-        return false;
-    publish_ranges(ledger, ranges);
+    if (ranges)
+        publish_ranges(ledger, ranges);
+    return ranges != NULL;
+}
 
+bool ledger_load_equipment(struct ledger *ledger, struct error *error)
+{
     struct batch *batch = batch_create(ledger, true, error);
-    bool loaded = batch &&
+    bool loaded = batch && ledger_load_ranges(ledger, error) &&
                   STORE(ledger->store, each_imei_rule, 0, INT64_MAX, batch_add, batch, error) &&
                   batch_flush(batch, error);
-    *count = loaded ? batch->total : 0;
+
     free(batch);
     return loaded;
+}
+
+static bool batch_add_changed(void *batch, const struct equipment_range *range, struct error *error)
+{
+    return range->rule.status == EQUIPMENT_UNKNOWN ? batch_open(batch, range->first, error)
+                                                   : batch_add(batch, range, error);
+}
+
+bool ledger_follow_imeis(struct ledger *ledger, int64_t after, struct error *error)
+{
+    struct batch *batch = batch_create(ledger, true, error);
+    bool followed =
+        batch && shared_each_changed_imei(ledger->store, after, batch_add_changed, batch, error) &&
+        batch_flush(batch, error);
+
+    free(batch);
+    return followed;
 }
 
 static int compare_rules(const void *a, const void *b)
@@ -141,6 +162,7 @@ static bool is_qualified(const struct equipment_rule *rule)
 }
 
 struct rule_count {
+    digits_t imei;
     size_t qualified;
     struct fault *fault;
 };
@@ -150,6 +172,8 @@ static bool count_rule(void *context, const struct equipment_range *range, struc
 {
     struct rule_count *count = context;
 
+    if (range->first != count->imei)
+        *count = (struct rule_count){.imei = range->first, .fault = count->fault};
     count->qualified += is_qualified(&range->rule);
     if (count->qualified < EQUIPMENT_RULES_MAX)
         return true;
@@ -158,20 +182,27 @@ static bool count_rule(void *context, const struct equipment_range *range, struc
     return fault_mark(count->fault, FAULT_CONFLICT);
 }
 
-static bool stage_rule(struct ledger *ledger, const struct equipment_range *range, bool *created,
-                       struct fault *fault)
+/* Of the IMEIs to which the sorted rules add a qualified one. */
+static bool count_rules(struct ledger *ledger, const struct vector *rules, struct fault *fault)
 {
+    const struct equipment_range *items = rules->items;
     struct rule_count count = {.fault = fault};
-    struct error *error = &fault->error;
+    size_t asked = 0;
 
-    *created = false;
-    if (range->rule.status == EQUIPMENT_UNKNOWN)
-        return STORE(ledger->store, delete_rule, range, error);
-    if (!STORE(ledger->store, put_rule, range, created, error))
-        return false;
-    return range->first != range->last || !is_qualified(&range->rule) ||
-           STORE(ledger->store, each_imei_rule, range->first, range->first, count_rule, &count,
-                 error);
+    for (const struct equipment_range *range = items; range < items + rules->count; range++) {
+        if (range->first != range->last || !is_qualified(&range->rule) ||
+            range->rule.status == EQUIPMENT_UNKNOWN || range->first == count.imei)
+            continue;
+
+        bool all_the_rest = ++asked > COUNTED_SINGLY_MAX;
+        if (!STORE(ledger->store, each_imei_rule, range->first,
+                   all_the_rest ? items[rules->count - 1].first : range->first, count_rule, &count,
+                   &fault->error))
+            return false;
+        if (all_the_rest)
+            break;
+    }
+    return true;
 }
 
 static bool publish_imeis(struct ledger *ledger, const struct vector *rules, struct error *error)
@@ -192,7 +223,7 @@ static bool publish_imeis(struct ledger *ledger, const struct vector *rules, str
 }
 
 struct equipment_change {
-    size_t created, new_imeis;
+    struct rule_tally tally;
     struct equipment_ranges *ranges; /* if they have changed */
 };
 
@@ -201,18 +232,20 @@ static bool stage_rules(struct ledger *ledger, const struct vector *rules,
 {
     const struct equipment_range *items = rules->items;
     struct error *error = &fault->error;
-    bool has_ranges = false, is_new;
+    bool has_ranges = false;
 
     if (!STORE(ledger->store, begin, error))
         return false;
-    for (size_t i = 0; i < rules->count; i++) {
-        if (!ledger_may_continue(ledger, error) || !stage_rule(ledger, &items[i], &is_new, fault))
+    for (size_t at = 0; at < rules->count; at += BATCH_MAX) {
+        size_t count = rules->count - at < BATCH_MAX ? rules->count - at : BATCH_MAX;
+        if (!ledger_may_continue(ledger, error) ||
+            !STORE(ledger->store, change_rules, items + at, count, &change->tally, error))
             return false;
-        change->created += is_new;
-        change->new_imeis += is_new && items[i].first == items[i].last;
-        has_ranges |= items[i].first != items[i].last;
     }
-    return !has_ranges || (change->ranges = compile_ranges(ledger, error));
+    for (size_t i = 0; i < rules->count; i++)
+        has_ranges |= items[i].first != items[i].last;
+    return count_rules(ledger, rules, fault) &&
+           (!has_ranges || (change->ranges = compile_ranges(ledger, error)));
 }
 
 bool ledger_try_equipment(struct ledger *ledger, const struct vector *rules, size_t *created,
@@ -223,7 +256,7 @@ bool ledger_try_equipment(struct ledger *ledger, const struct vector *rules, siz
 
     if (change.ranges)
         equipment_ranges_free(change.ranges);
-    *created = change.created;
+    *created = change.tally.created;
     return staged;
 }
 
@@ -235,8 +268,8 @@ bool ledger_change_equipment(struct ledger *ledger, const struct vector *rules, 
 
     if (!stage_rules(ledger, rules, &change, fault))
         return false;
-    *created = change.created;
-    if (!tables_reserve(ledger->dataplane, 0, change.new_imeis, error) ||
+    *created = change.tally.created;
+    if (!tables_reserve(ledger->dataplane, 0, change.tally.created_for_imeis, error) ||
         !STORE(ledger->store, commit, error)) {
         if (change.ranges)
             equipment_ranges_free(change.ranges);
@@ -244,6 +277,8 @@ bool ledger_change_equipment(struct ledger *ledger, const struct vector *rules, 
     }
     if (change.ranges)
         publish_ranges(ledger, change.ranges);
+    if (ledger->shared)
+        return true;
 
     /* One transaction for the reads, since each would otherwise take and drop the file's locks. */
     return (STORE(ledger->store, begin, error) && publish_imeis(ledger, rules, error)) ||

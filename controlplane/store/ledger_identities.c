@@ -102,6 +102,15 @@ bool ledger_take_identities(struct ledger *ledger, const struct subscriber_row *
     return each_identity(ledger, row, take, fault);
 }
 
+bool ledger_load_identities(struct ledger *ledger, const struct subscriber_row *row,
+                            struct error *error)
+{
+    struct fault fault;
+
+    return ledger_take_identities(ledger, row, &fault) ||
+           error_set(error, "subscriber %s: %s", digits_text(row->imsi).text, fault.error.text);
+}
+
 bool ledger_give_up_identities(struct ledger *ledger, const struct subscriber_row *row,
                                struct fault *fault)
 {

@@ -236,6 +236,76 @@ void ledger_undo_profiles(struct ledger *ledger)
     }
 }
 
+struct profile_follow {
+    struct ledger *ledger;
+    struct profile_update *update;
+};
+
+static bool follow_profile(void *context, const char *name, struct span source, struct error *error)
+{
+    struct ledger *ledger = ((struct profile_follow *)context)->ledger;
+    struct profile_update *update = ((struct profile_follow *)context)->update;
+    const struct profile *old = ledger_find_profile(ledger, span_of_text(name));
+
+    if (old && span_equal(profile_source(old), source))
+        return vector_add(&update->kept, &old, PROFILE_POINTER_SIZE, error);
+
+    struct profile *new = profile_compile(name, source, error);
+    if (!new)
+        return error_prefix(error, "stored profile %s", printable(span_of_text(name)).text);
+    if (!make_room(ledger, error) ||
+        !vector_add(&update->kept, &new, PROFILE_POINTER_SIZE, error) ||
+        (old && !vector_add(&update->replaced, &old, PROFILE_POINTER_SIZE, error))) {
+        profile_free(new);
+        return false;
+    }
+    if (old)
+        retire(ledger, old);
+    insert(ledger, new);
+    return true;
+}
+
+bool ledger_begin_profiles(struct ledger *ledger, struct profile_update *update,
+                           struct error *error)
+{
+    return STORE(ledger->store, each_profile, follow_profile,
+                 &(struct profile_follow){ledger, update}, error);
+}
+
+static int compare_addresses(const void *a, const void *b)
+{
+    return THREE_WAY(*(const uintptr_t *)a, *(const uintptr_t *)b);
+}
+
+/* One that there is no memory to retire stays until the next change of a profile. */
+static void retire_deleted(struct ledger *ledger, struct vector *kept)
+{
+    struct error ignored;
+
+    vector_sort(kept, PROFILE_POINTER_SIZE, compare_addresses);
+    for (size_t i = ledger->profiles.count; kept->count > 0 && i-- > 0;) {
+        const struct profile *profile = ((struct profile **)ledger->profiles.items)[i];
+
+        if (!bsearch(&profile, kept->items, kept->count, PROFILE_POINTER_SIZE, compare_addresses) &&
+            make_room(ledger, &ignored))
+            retire(ledger, profile);
+    }
+}
+
+void ledger_end_profiles(struct ledger *ledger, struct profile_update *update, bool whole)
+{
+    struct profile *const *replaced = update->replaced.items;
+
+    for (size_t i = 0; i < update->replaced.count; i++)
+        tables_replace_profile(
+            ledger->dataplane, replaced[i],
+            ledger_find_profile(ledger, span_of_text(profile_name(replaced[i]))));
+    if (whole)
+        retire_deleted(ledger, &update->kept);
+    free(update->replaced.items);
+    free(update->kept.items);
+}
+
 static void free_all(struct vector *vector)
 {
     struct profile **profiles = vector->items;

@@ -1,6 +1,7 @@
 #include <stdalign.h>
 
 #include "controlplane/store/ledger.h"
+#include "controlplane/store/shared.h"
 #include "lib/model/identity.h"
 
 enum {
@@ -76,12 +77,9 @@ static bool batch_add(void *context, const struct stored_subscriber *stored, str
     const struct profile *profile = ledger_find_profile(batch->ledger, row->profile);
     uint8_t room[OVERRIDES_MAX];
     struct writer overrides = writer_on(room, sizeof room);
-    struct fault fault;
 
     if (!identities_fold(row->overrides, row->impu, row->external_id, &overrides, error))
         return error_prefix(error, "subscriber %s", digits_text(row->imsi).text);
-    if (batch->loading && !ledger_take_identities(batch->ledger, row, &fault))
-        return error_set(error, "subscriber %s: %s", digits_text(row->imsi).text, fault.error.text);
     if (!profile && !state->key.visitor)
         return error_set(error, "subscriber %s: its profile is missing from the store",
                          digits_text(row->imsi).text);
@@ -104,27 +102,44 @@ static bool batch_add(void *context, const struct stored_subscriber *stored, str
            batch_flush(batch, error);
 }
 
-static const struct serving_node *intern_node(void *context, struct span host, struct span realm,
-                                              struct span via)
+static bool batch_add_with_identities(void *context, const struct stored_subscriber *stored,
+                                      struct error *error)
 {
-    return tables_intern_node(((struct batch *)context)->ledger->dataplane, host, realm, via);
+    struct ledger *ledger = ((struct batch *)context)->ledger;
+
+    return ledger_load_identities(ledger, &stored->row, error) &&
+           (!ledger_holds(ledger, stored->row.imsi) || batch_add(context, stored, error));
 }
 
-bool ledger_load_subscribers(struct ledger *ledger, size_t *count, struct error *error)
+/* A node of a cluster has everyone's identities already. */
+bool ledger_load_partitions(struct ledger *ledger, const struct partition_set *partitions,
+                            struct error *error)
 {
+    subscriber_visit *add = ledger->shared ? batch_add : batch_add_with_identities;
     struct batch *batch = batch_create(ledger, true, error);
     int64_t expected;
-    bool loaded = batch && STORE(ledger->store, count_subscribers, &expected, error) &&
+    bool loaded = batch && STORE(ledger->store, count_subscribers, partitions, &expected, error) &&
                   tables_reserve(ledger->dataplane, (size_t)expected, 0, error) &&
-                  STORE(ledger->store, load_subscribers, intern_node, batch_add, batch, error) &&
+                  STORE(ledger->store, load_subscribers, partitions, add, batch, error) &&
                   batch_flush(batch, error) && ledger_prepare_identities(ledger, error);
 
     if (loaded)
         ledger_publish_identities(ledger);
     ledger_abandon_identities(ledger);
-    *count = loaded ? batch->total : 0;
     batch_free(batch);
     return loaded;
+}
+
+bool ledger_follow_subscribers(struct ledger *ledger, int64_t after, struct error *error)
+{
+    struct batch *batch = batch_create(ledger, true, error);
+    bool followed =
+        batch &&
+        shared_each_changed(ledger->store, after, batch_add_with_identities, batch, error) &&
+        batch_flush(batch, error);
+
+    batch_free(batch);
+    return followed;
 }
 
 bool ledger_check_overrides(const struct profile *profile, const struct subscriber_row *row,
@@ -187,9 +202,21 @@ static bool publish(struct batch *batch, struct subscriber_change *change, struc
     return batch_flush(batch, error);
 }
 
+/* The identities are prepared only to learn that every node will be able to. */
+static bool commit_shared(struct ledger *ledger, struct error *error)
+{
+    if (!ledger_prepare_identities(ledger, error) || !STORE(ledger->store, commit, error))
+        return false;
+    ledger->staged.count = 0;
+    return true;
+}
+
 bool ledger_commit_subscribers(struct ledger *ledger, struct subscriber_change *change,
                                struct error *error)
 {
+    if (ledger->shared)
+        return commit_shared(ledger, error);
+
     struct batch *batch = batch_create(ledger, false, error);
     bool done = batch && tables_reserve(ledger->dataplane, change->created, 0, error) &&
                 ledger_prepare_identities(ledger, error) && STORE(ledger->store, commit, error);
@@ -210,7 +237,9 @@ bool ledger_delete_subscriber(struct ledger *ledger, struct subscriber_key key, 
         !STORE(ledger->store, delete_subscriber, key, error) ||
         !STORE(ledger->store, commit, error))
         return false;
-    ledger_publish_identities(ledger);
-    tables_delete_subscriber(ledger->dataplane, key);
+    if (!ledger->shared) {
+        ledger_publish_identities(ledger);
+        tables_delete_subscriber(ledger->dataplane, key);
+    }
     return true;
 }

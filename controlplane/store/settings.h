@@ -1,8 +1,21 @@
-/* Where the store is, and how its keys are protected. The paths are the configuration's. */
+/* Where the store is, and how its keys are protected. The texts are the configuration's. */
 #pragma once
+
+#include <stdbool.h>
+#include <stdint.h>
+
+/* How this node takes part in a cluster. */
+struct cluster_settings {
+    const char *host, *realm;
+    const char *uri; /* by which other nodes redirect to it */
+    int64_t lease_ns;
+    bool start_drained;
+};
 
 struct store_settings {
     const char *state_dir;
+    const char *postgresql;        /* libpq's connection string; or NULL, for the embedded store */
     const char *key_file;          /* or NULL, for keys in the clear */
     const char *previous_key_file; /* or NULL; the one that key_file replaces */
+    struct cluster_settings cluster;
 };

@@ -12,8 +12,15 @@
 #include "dataplane/tables.h"
 #include "lib/model/subscriber_csv.h"
 
+typedef const struct serving_node *node_intern(void *context, struct span host, struct span realm,
+                                               struct span via);
+
 struct store {
     const struct store_operations *operations;
+
+    /* Its user sets these before it reads a registration. */
+    node_intern *intern;
+    void *intern_context;
 };
 
 /* What is provisioned for a subscriber, or for a visitor, whose algorithm is AUTH_NONE. Unlike a
@@ -31,8 +38,11 @@ typedef bool profile_visit(void *context, const char *name, struct span source,
                            struct error *error);
 typedef bool equipment_visit(void *context, const struct equipment_range *rule,
                              struct error *error);
-typedef const struct serving_node *node_intern(void *context, struct span host, struct span realm,
-                                               struct span via);
+
+/* The rules that a change has added. */
+struct rule_tally {
+    size_t created, created_for_imeis;
+};
 
 struct store_operations {
     void (*close)(struct store *store);
@@ -47,14 +57,15 @@ struct store_operations {
     bool (*commit)(struct store *store, struct error *error);
     void (*release)(struct store *store);
 
-    bool (*count_subscribers)(struct store *store, int64_t *count, struct error *error);
+    /* Subscribers and visitors, with all their state. Only a shared store is asked for fewer than
+     * all the partitions. */
+    bool (*count_subscribers)(struct store *store, const struct partition_set *partitions,
+                              int64_t *count, struct error *error);
+    bool (*load_subscribers)(struct store *store, const struct partition_set *partitions,
+                             subscriber_visit *visit, void *context, struct error *error);
 
-    /* Subscribers and visitors, with all their state. Forgets the nodes that serve none of them. */
-    bool (*load_subscribers)(struct store *store, node_intern *intern, subscriber_visit *visit,
-                             void *context, struct error *error);
-
-    /* Of the state, gives only the key and the SQN. What is found is valid until the next find,
-     * commit or release. */
+    /* Of the state, the embedded store gives only the key and the SQN. What is found is valid until
+     * the next find, commit or release. */
     bool (*find_subscriber)(struct store *store, struct subscriber_key key,
                             struct stored_subscriber *subscriber, bool *found, struct error *error);
 
@@ -62,11 +73,13 @@ struct store_operations {
     bool (*each_subscriber)(struct store *store, struct subscriber_key after, size_t limit,
                             subscriber_visit *visit, void *context, struct error *error);
 
-    /* Its SQN counts only if the stored one has no rewinds. FAULT_CONFLICT if another subscriber
-     * has its MSISDN, public identity or external identifier. */
+    /* Its SQN counts only if the stored one has no rewinds. If another subscriber has its
+     * MSISDN, public identity or external identifier, then this or the commit fails. */
     bool (*put_subscriber)(struct store *store, const struct subscriber_row *row,
                            struct fault *fault);
     bool (*delete_subscriber)(struct store *store, struct subscriber_key key, struct error *error);
+
+    /* At most once for each key in a transaction. */
     bool (*save_state)(struct store *store, const struct subscriber_state *state,
                        struct error *error);
 
@@ -84,10 +97,11 @@ struct store_operations {
                            equipment_visit *visit, void *context, struct error *error);
     bool (*each_range_rule)(struct store *store, equipment_visit *visit, void *context,
                             struct error *error);
-    bool (*put_rule)(struct store *store, const struct equipment_range *rule, bool *created,
-                     struct error *error);
-    bool (*delete_rule)(struct store *store, const struct equipment_range *rule,
-                        struct error *error);
+
+    /* Puts each rule, or deletes it if its status is EQUIPMENT_UNKNOWN. No two are the same rule.
+     */
+    bool (*change_rules)(struct store *store, const struct equipment_range *rules, size_t count,
+                         struct rule_tally *tally, struct error *error);
 
     /* One backup at a time, to a new file, with other work in between the steps. The file is whole
      * at READ_END, and end_backup removes it. */
@@ -100,6 +114,7 @@ struct store_operations {
 /* STORE(store, put_profile, name, source, error) */
 #define STORE(store, operation, ...) ((store)->operations->operation(store, ##__VA_ARGS__))
 
-/* Creates the file if it is absent, and brings an older schema and the keys' encryption up to date.
- */
+/* Each creates its tables if they are absent, and brings an older schema and the keys' encryption
+ * up to date. The second is a shared store: see shared.h. It borrows the settings. */
 struct store *store_open_sqlite(const struct store_settings *settings, struct error *error);
+struct store *store_open_postgresql(const struct store_settings *settings, struct error *error);

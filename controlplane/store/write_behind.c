@@ -8,12 +8,20 @@ struct place {
     const struct subscriber_state *state;
 };
 
+static bool is_same_record(const struct place *a, const struct place *b)
+{
+    return a->imsi == b->imsi && a->state->key.visitor == b->state->key.visitor;
+}
+
 /* A record that changed while the batch was collected is in it twice, and the later must win. */
 static int compare_places(const void *first, const void *second)
 {
     const struct place *a = first, *b = second;
 
-    return a->imsi == b->imsi ? THREE_WAY(a->state, b->state) : THREE_WAY(a->imsi, b->imsi);
+    if (a->imsi != b->imsi)
+        return THREE_WAY(a->imsi, b->imsi);
+    return is_same_record(a, b) ? THREE_WAY(a->state, b->state)
+                                : THREE_WAY(a->state->key.visitor, b->state->key.visitor);
 }
 
 /* In the order of the keys, so that each page of the table is visited once. */
@@ -29,7 +37,8 @@ static bool save_batch(struct store *store, struct state_batch batch, struct err
 
     bool saved = STORE(store, begin, error);
     for (size_t i = 0; saved && i < batch.count; i++)
-        saved = STORE(store, save_state, places[i].state, error);
+        if (i + 1 == batch.count || !is_same_record(&places[i], &places[i + 1]))
+            saved = STORE(store, save_state, places[i].state, error);
     saved = saved && STORE(store, commit, error);
     STORE(store, release);
     free(places);
@@ -65,5 +74,18 @@ bool write_behind_catch_up(struct ledger *ledger, struct error *error)
     while (more && counter_read(saved) <= enough)
         if (!ledger_may_continue(ledger, error) || !write_behind_save(ledger, &more, error))
             return false;
+    return true;
+}
+
+/* The other partitions' changes keep coming, so it asks now and then whether these are through. */
+bool write_behind_empty(struct ledger *ledger, const struct partition_set *partitions,
+                        struct error *error)
+{
+    for (unsigned rounds = 1; tables_mark_unsaved(ledger->dataplane, partitions) > 0; rounds *= 2) {
+        bool more = true;
+        for (unsigned i = 0; more && i < rounds; i++)
+            if (!write_behind_save(ledger, &more, error))
+                return false;
+    }
     return true;
 }

@@ -8,3 +8,7 @@ bool write_behind_save(struct ledger *ledger, bool *more, struct error *error);
 
 /* Brings the disk up to this moment, SQNs within their margin included. */
 bool write_behind_catch_up(struct ledger *ledger, struct error *error);
+
+/* Saves all that differs from the disk in partitions whose records no longer change. */
+bool write_behind_empty(struct ledger *ledger, const struct partition_set *partitions,
+                        struct error *error);

@@ -36,6 +36,20 @@ static const struct metric worker_metrics[] = {
     {"records", "worker_records", "gauge", "Records in a worker's table."},
     {"record_capacity", "worker_record_capacity", "gauge", "Records that it can hold before it next grows."},
 };
+
+static const struct metric cluster_metrics[] = {
+    {"lease_seconds", "cluster_lease_seconds", "gauge", "Time left of this node's lease."},
+    {"partitions_unserved", "cluster_partitions_unserved", "gauge", "Partitions that no node serves."},
+    {"age_seconds", "cluster_roster_age_seconds", "gauge", "Time since this node last heard of the others."},
+};
+
+static const struct metric node_metrics[] = {
+    {"lease_seconds", "cluster_node_lease_seconds", "gauge", "Time left of a node's lease."},
+    {"partitions", "cluster_node_partitions", "gauge", "Partitions that a node serves."},
+    {"subscribers", "cluster_node_subscribers", "gauge", "Subscribers that a node holds."},
+    {"store_lag_seconds", "cluster_node_store_lag_seconds", "gauge", "Time since the database last had a node's every change."},
+    {"revisions_behind", "cluster_node_revisions_behind", "gauge", "Provisioning commits that a node has yet to follow."},
+};
 /* clang-format on */
 
 static void put_family(FILE *to, const char *name, const char *type, const char *help)
@@ -220,6 +234,27 @@ static void put_counters(FILE *to, json_t *counters)
             put_sample(to, "events_total", LABELS("event", name), json_number_value(count));
 }
 
+static void put_cluster(FILE *to, const json_t *cluster)
+{
+    json_t *nodes = json_object_get(cluster, "nodes"), *node;
+    size_t i;
+
+    put_members(to, cluster, cluster_metrics, COUNT_OF(cluster_metrics));
+    put_family(to, "cluster_node_info", "gauge", "The state and the version of each node.");
+    json_array_foreach (nodes, i, node)
+        put_sample(to, "cluster_node_info",
+                   LABELS("node", text_at(node, "host"), "state", text_at(node, "state"), "version",
+                          text_at(node, "version")),
+                   1);
+    for (const struct metric *metric = node_metrics; metric < node_metrics + COUNT_OF(node_metrics);
+         metric++) {
+        put_family(to, metric->name, metric->type, metric->help);
+        json_array_foreach (nodes, i, node)
+            put_sample(to, metric->name, LABELS("node", text_at(node, "host")),
+                       number_at(node, metric->key));
+    }
+}
+
 void metrics_write(FILE *to, json_t *overview)
 {
     json_t *status = json_object_get(overview, "status");
@@ -237,4 +272,6 @@ void metrics_write(FILE *to, json_t *overview)
     put_workers(to, json_object_get(overview, "workers"));
     put_peers(to, json_object_get(overview, "peers"));
     put_counters(to, json_object_get(overview, "counters"));
+    if (json_is_object(json_object_get(overview, "cluster")))
+        put_cluster(to, json_object_get(overview, "cluster"));
 }

@@ -81,10 +81,11 @@ json_t *overview_gather(const struct appliance *appliance)
     json_t *peers = control_peers(appliance->control);
     json_t *failures = failures_recent(dataplane);
     json_t *counters = control_counters(appliance->control);
+    struct cluster *cluster = keeper_cluster(appliance->keeper);
 
     /* The clock is read after all that waits, next to the counts that are divided by it. */
     /* clang-format off */
-    return json_pack("{so so so so so so so so so so}",
+    return json_pack("{so so so so so so so so so so so?}",
         "clock_seconds", seconds((uint64_t)clock_ns()),
         "status", status,
         "overload_ratio", json_real(dataplane_overload(dataplane) / 100.0),
@@ -94,7 +95,8 @@ json_t *overview_gather(const struct appliance *appliance)
         "workers", workers_view(dataplane),
         "peers", peers,
         "counters", counters,
-        "failures", failures);
+        "failures", failures,
+        "cluster", cluster ? cluster_view(cluster) : NULL);
     /* clang-format on */
 }
 

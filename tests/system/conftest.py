@@ -10,6 +10,7 @@ pytest.register_assert_rewrite("support")
 
 from support.daemon import Daemon  # noqa: E402
 from support.namespace import Namespace  # noqa: E402
+from support.postgres import Postgres  # noqa: E402
 from support.wire import Recording, tshark_complaints  # noqa: E402
 
 
@@ -36,8 +37,19 @@ def recording(recordings, request):
     return recordings[-1]
 
 
-def _daemon_maker(stack, record):
-    def make(start=True, **settings):
+@pytest.fixture(scope="session")
+def postgres():
+    """A server that the tests share, and so must leave running. Each makes its own database()."""
+    with contextlib.closing(Postgres(fsync="off")) as server:
+        yield server
+
+
+def _daemon_maker(stack, record, request):
+    def make(start=True, on_postgresql=False, **settings):
+        if on_postgresql:  # as a cluster of one, with a lease that no slow machine loses
+            server = request.getfixturevalue("postgres")
+            settings["store"] = {"postgresql": server.conninfo(server.database())}
+            settings["cluster"] = {"lease": 60}
         # Not tmp_path, which can be too long for the control socket's address.
         directory = stack.enter_context(tempfile.TemporaryDirectory(prefix="secant-"))
         daemon = Daemon(Path(directory), record, **settings)
@@ -48,17 +60,17 @@ def _daemon_maker(stack, record):
 
 
 @pytest.fixture
-def secantd(cleanup, recording):
+def secantd(cleanup, recording, request):
     """secantd(**settings) starts a Daemon. At the test's end it must stop cleanly."""
-    return _daemon_maker(cleanup, recording.messages.append)
+    return _daemon_maker(cleanup, recording.messages.append, request)
 
 
 @pytest.fixture(scope="module")
-def module_secantd(recordings):
+def module_secantd(recordings, request):
     """The same, for a Daemon that lasts as long as the module. Tests use it through `borrow`."""
     recordings.append(Recording("the module's set-up"))
     with contextlib.ExitStack() as stack:
-        yield _daemon_maker(stack, lambda data: recordings[-1].messages.append(data))
+        yield _daemon_maker(stack, lambda data: recordings[-1].messages.append(data), request)
 
 
 @pytest.fixture

@@ -3,8 +3,7 @@
 
 #include <sqlite3.h>
 
-#include "controlplane/store/seal.h"
-#include "controlplane/store/store.h"
+#include "controlplane/store/rows.h"
 #include "controlplane/store/vector.h"
 
 enum {
@@ -36,35 +35,6 @@ static inline struct database *database_of(struct store *store)
     return (struct database *)store;
 }
 
-struct sql_value {
-    int type; /* SQLITE_INTEGER, SQLITE_TEXT or SQLITE_BLOB; anything else is NULL */
-    int64_t integer;
-    struct span bytes;
-};
-
-#define SQL_VALUES(...) ((const struct sql_value[]){__VA_ARGS__})
-
-static inline struct sql_value sql_integer(uint64_t integer)
-{
-    return (struct sql_value){.type = SQLITE_INTEGER, .integer = (int64_t)integer};
-}
-
-/* In these three, nothing is NULL. */
-static inline struct sql_value sql_optional(uint64_t integer)
-{
-    return integer ? sql_integer(integer) : (struct sql_value){0};
-}
-
-static inline struct sql_value sql_text(struct span text)
-{
-    return (struct sql_value){.type = text.len ? SQLITE_TEXT : SQLITE_NULL, .bytes = text};
-}
-
-static inline struct sql_value sql_blob(struct span bytes)
-{
-    return (struct sql_value){.type = bytes.len ? SQLITE_BLOB : SQLITE_NULL, .bytes = bytes};
-}
-
 /* Sets the error from the connection's last one, and returns false. */
 bool sql_failed(struct database *database, struct error *error);
 
@@ -88,29 +58,16 @@ bool sql_number(struct database *database, const char *sql, const struct sql_val
 
 struct span sql_column_bytes(sqlite3_stmt *query, int column);
 
+/* The first columns of the row, valid until the next step. */
+void sql_row(sqlite3_stmt *query, struct sql_value *values, int count);
+
 /* database.c */
 bool database_create_file(const char *path, struct error *error); /* unless it exists; mode 0600 */
 struct database *database_open(const char *path, struct error *error); /* without its seal */
 
 /* keys.c */
-
-enum key_column {
-    KEY_COLUMN_K,
-    KEY_COLUMN_OPC,
-};
-
-struct stored_key {
-    uint8_t bytes[WIDE_KEY_SIZE + SEAL_OVERHEAD];
-    size_t len;
-};
-
-/* Brings the stored keys under the key file, or out from under it. */
 bool keys_set_up(struct database *database, const struct store_settings *settings,
                  struct error *error);
-bool key_encode(struct seal *seal, digits_t imsi, enum key_column column, struct span key,
-                struct stored_key *stored);
-bool key_decode(struct seal *seal, digits_t imsi, enum key_column column, struct span stored,
-                uint8_t key[WIDE_KEY_SIZE], uint8_t *len);
 
 /* schema.c */
 bool schema_check(struct database *database, struct error *error);
@@ -119,39 +76,30 @@ void schema_touch(struct database *database); /* tries a write that changes noth
 
 /* state.c */
 
-/* The columns that state_read takes, in its order. */
-#define STATE_COLUMNS                                                                              \
-    "sqn, rewinds, epoch, imeisv, dynamic, "                                                       \
-    "mme_node, mme_flags, mme_features1, mme_features2, mme_plmn, "                                \
-    "sgsn_node, sgsn_flags, sgsn_features1, sgsn_features2, sgsn_plmn"
-
 /* The serving nodes of a load, each interned when a subscriber first refers to it. */
 struct node_map {
+    struct database *database;
     struct vector entries;
-    node_intern *intern;
-    void *context;
 };
 
-static inline struct sql_value state_key(struct subscriber_key key)
-{
-    return sql_integer(key.visitor ? -key.imsi : key.imsi);
-}
-
 bool state_define_functions(struct database *database, struct error *error);
-struct sqn state_read_sqn(const struct database *database, sqlite3_stmt *query, int first_column);
-bool state_read(struct database *database, sqlite3_stmt *query, int first_column,
-                struct node_map *nodes, struct subscriber_state *state, struct error *error);
 bool state_raise_sqn(struct database *database, struct subscriber_key key, uint64_t sqn,
                      struct error *error);
 bool state_bury(struct database *database, struct subscriber_key key, struct error *error);
 bool state_merge_sqns(struct database *database, struct error *error); /* from schema "present" */
-bool node_map_fill(struct database *database, struct node_map *nodes, struct error *error);
-bool node_map_prune(struct database *database, const struct node_map *nodes, struct error *error);
+bool node_map_fill(struct node_map *nodes, struct error *error);
+node_find node_map_find;
+bool node_map_prune(const struct node_map *nodes, struct error *error); /* those never found */
+
+/* The SQNs that deleted subscribers have left behind, each as a state with nothing else. */
+bool sqlite_each_buried(struct store *store, subscriber_visit *visit, void *context,
+                        struct error *error);
 
 /* The operations that store.h describes. */
-bool sqlite_count_subscribers(struct store *store, int64_t *count, struct error *error);
-bool sqlite_load_subscribers(struct store *store, node_intern *intern, subscriber_visit *visit,
-                             void *context, struct error *error);
+bool sqlite_count_subscribers(struct store *store, const struct partition_set *all, int64_t *count,
+                              struct error *error);
+bool sqlite_load_subscribers(struct store *store, const struct partition_set *all,
+                             subscriber_visit *visit, void *context, struct error *error);
 bool sqlite_find_subscriber(struct store *store, struct subscriber_key key,
                             struct stored_subscriber *subscriber, bool *found, struct error *error);
 bool sqlite_put_subscriber(struct store *store, const struct subscriber_row *row,
@@ -167,10 +115,8 @@ bool sqlite_each_imei_rule(struct store *store, digits_t first, digits_t last,
                            equipment_visit *visit, void *context, struct error *error);
 bool sqlite_each_range_rule(struct store *store, equipment_visit *visit, void *context,
                             struct error *error);
-bool sqlite_put_rule(struct store *store, const struct equipment_range *rule, bool *created,
-                     struct error *error);
-bool sqlite_delete_rule(struct store *store, const struct equipment_range *rule,
-                        struct error *error);
+bool sqlite_change_rules(struct store *store, const struct equipment_range *rules, size_t count,
+                         struct rule_tally *tally, struct error *error);
 bool sqlite_begin_backup(struct store *store, const char *path, struct fault *fault);
 enum read_step sqlite_continue_backup(struct store *store, uint64_t *done, uint64_t *total,
                                       struct error *error);

@@ -1,25 +1,6 @@
 /* What the network changes: SQNs, registrations, and the serving nodes that they refer to. */
 #include "controlplane/store/sqlite/database.h"
 
-/* Offsets into STATE_COLUMNS. */
-enum {
-    COLUMN_SQN,
-    COLUMN_REWINDS,
-    COLUMN_EPOCH,
-    COLUMN_IMEISV,
-    COLUMN_DYNAMIC,
-    COLUMN_REGISTRATIONS,
-};
-
-enum {
-    COLUMN_NODE,
-    COLUMN_FLAGS,
-    COLUMN_FEATURES1,
-    COLUMN_FEATURES2,
-    COLUMN_PLMN,
-    REGISTRATION_COLUMNS,
-};
-
 /* The later of the stored SQN and the new one, in sqn_after's order. */
 #define KEEP_LATER_SQN                                                                             \
     "sqn = CASE WHEN excluded.rewinds > rewinds THEN excluded.sqn "                                \
@@ -32,20 +13,11 @@ struct node_entry {
     const struct serving_node *node; /* NULL until it is referred to */
 };
 
-static uint64_t add_margins(uint64_t sqn, int64_t margins)
-{
-    const uint64_t margin = (uint64_t)SEQ_MARGIN << SQN_IND_BITS;
-
-    if (sqn > SQN_MAX || (uint64_t)margins > (SQN_MAX - sqn) / margin)
-        return SQN_MAX;
-    return sqn + (uint64_t)margins * margin;
-}
-
 static void sql_add_margins(sqlite3_context *context, int count, sqlite3_value **arguments)
 {
     (void)count;
-    sqlite3_result_int64(context, (int64_t)add_margins(sqlite3_value_int64(arguments[0]),
-                                                       sqlite3_value_int64(arguments[1])));
+    sqlite3_result_int64(context, (int64_t)sqn_add_margins(sqlite3_value_int64(arguments[0]),
+                                                           sqlite3_value_int64(arguments[1])));
 }
 
 bool state_define_functions(struct database *database, struct error *error)
@@ -54,17 +26,6 @@ bool state_define_functions(struct database *database, struct error *error)
                                    SQLITE_UTF8 | SQLITE_DETERMINISTIC, NULL, sql_add_margins, NULL,
                                    NULL) == SQLITE_OK ||
            sql_failed(database, error);
-}
-
-struct sqn state_read_sqn(const struct database *database, sqlite3_stmt *query, int first_column)
-{
-    int64_t unclean_stops =
-        database->epoch - sqlite3_column_int64(query, first_column + COLUMN_EPOCH);
-
-    return (struct sqn){
-        .last = add_margins(sqlite3_column_int64(query, first_column + COLUMN_SQN), unclean_stops),
-        .rewinds = sqlite3_column_int(query, first_column + COLUMN_REWINDS),
-    };
 }
 
 /* Once a card has forced its counter back, the numbers above it may have been issued already. */
@@ -121,44 +82,18 @@ static bool find_node_row(struct database *database, const struct serving_node *
     return true;
 }
 
-static bool registration_values(struct database *database, const struct registration *at,
-                                struct sql_value values[REGISTRATION_COLUMNS], struct error *error)
-{
-    int64_t row;
-
-    if (!at->node)
-        return true;
-    if (!find_node_row(database, at->node, &row, error))
-        return false;
-    values[COLUMN_NODE] = sql_integer(row);
-    values[COLUMN_FLAGS] = sql_integer(at->flags);
-    values[COLUMN_FEATURES1] = sql_integer(at->features[0]);
-    values[COLUMN_FEATURES2] = sql_integer(at->features[1]);
-    values[COLUMN_PLMN] = sql_blob(plmn_span(&at->plmn));
-    return true;
-}
-
 bool sqlite_save_state(struct store *store, const struct subscriber_state *state,
                        struct error *error)
 {
-    enum {
-        COLUMN_OWNER = COLUMN_REGISTRATIONS + NODE_KINDS * REGISTRATION_COLUMNS
-    };
     struct database *database = database_of(store);
-    struct sql_value values[] = {
-        [COLUMN_SQN] = sql_integer(state->sqn.last),
-        [COLUMN_REWINDS] = sql_integer(state->sqn.rewinds),
-        [COLUMN_EPOCH] = sql_integer(database->epoch),
-        [COLUMN_IMEISV] = sql_optional(state->imeisv),
-        [COLUMN_DYNAMIC] = sql_blob(state->dynamic),
-        [COLUMN_OWNER] = state_key(state->key),
-    };
+    struct sql_value values[STATE_COUNT + 1];
+    int64_t rows[NODE_KINDS];
 
     for (size_t kind = 0; kind < NODE_KINDS; kind++)
-        if (!registration_values(database, &state->at[kind],
-                                 &values[COLUMN_REGISTRATIONS + kind * REGISTRATION_COLUMNS],
-                                 error))
+        if (!find_node_row(database, state->at[kind].node, &rows[kind], error))
             return false;
+    state_to_values(state, database->epoch, rows, values);
+    values[STATE_COUNT] = state_key(state->key);
     return sql_run(database,
                    "INSERT INTO state (" STATE_COLUMNS ", owner) "
                    "VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?) "
@@ -170,8 +105,9 @@ bool sqlite_save_state(struct store *store, const struct subscriber_state *state
                    values, error);
 }
 
-bool node_map_fill(struct database *database, struct node_map *nodes, struct error *error)
+bool node_map_fill(struct node_map *nodes, struct error *error)
 {
+    struct database *database = nodes->database;
     sqlite3_stmt *query = sql_query(database, "SELECT id FROM node ORDER BY id", NULL, error);
     enum read_step step;
 
@@ -183,12 +119,12 @@ bool node_map_fill(struct database *database, struct node_map *nodes, struct err
     return step == READ_END;
 }
 
-bool node_map_prune(struct database *database, const struct node_map *nodes, struct error *error)
+bool node_map_prune(const struct node_map *nodes, struct error *error)
 {
     const struct node_entry *entries = nodes->entries.items;
 
     for (size_t i = 0; i < nodes->entries.count; i++)
-        if (!entries[i].node && !sql_run(database, "DELETE FROM node WHERE id = ?",
+        if (!entries[i].node && !sql_run(nodes->database, "DELETE FROM node WHERE id = ?",
                                          SQL_VALUES(sql_integer(entries[i].row)), error))
             return false;
     return true;
@@ -199,9 +135,10 @@ static int compare_rows(const void *a, const void *b)
     return THREE_WAY(((const struct node_entry *)a)->row, ((const struct node_entry *)b)->row);
 }
 
-static const struct serving_node *node_map_find(struct database *database, struct node_map *nodes,
-                                                int64_t row, struct error *error)
+const struct serving_node *node_map_find(void *context, int64_t row, struct error *error)
 {
+    struct node_map *nodes = context;
+    struct database *database = nodes->database;
     struct node_entry *entry = nodes->entries.count == 0
                                    ? NULL
                                    : bsearch(&(struct node_entry){.row = row}, nodes->entries.items,
@@ -218,38 +155,30 @@ static const struct serving_node *node_map_find(struct database *database, struc
                                     SQL_VALUES(sql_integer(row)), error);
     if (sql_step(database, query, error) != READ_ITEM)
         return NULL;
-    entry->node = nodes->intern(nodes->context, sql_column_bytes(query, 0),
-                                sql_column_bytes(query, 1), sql_column_bytes(query, 2));
+    entry->node = database->store.intern(database->store.intern_context, sql_column_bytes(query, 0),
+                                         sql_column_bytes(query, 1), sql_column_bytes(query, 2));
     if (!entry->node)
         error_set(error, "there is no room for its serving node");
     return entry->node;
 }
 
-bool state_read(struct database *database, sqlite3_stmt *query, int first_column,
-                struct node_map *nodes, struct subscriber_state *state, struct error *error)
+bool sqlite_each_buried(struct store *store, subscriber_visit *visit, void *context,
+                        struct error *error)
 {
-    state->imeisv = sqlite3_column_int64(query, first_column + COLUMN_IMEISV);
-    state->dynamic = sql_column_bytes(query, first_column + COLUMN_DYNAMIC);
-    if (state->dynamic.len > DYNAMIC_DATA_MAX)
-        return error_set(error, "its stored state is damaged");
+    struct database *database = database_of(store);
+    sqlite3_stmt *query =
+        sql_query(database,
+                  "SELECT owner, add_margins(sqn, ? - epoch), rewinds FROM state "
+                  "WHERE owner > 0 AND owner NOT IN (SELECT imsi FROM subscriber)",
+                  SQL_VALUES(sql_integer(database->epoch)), error);
+    enum read_step step;
 
-    for (int kind = 0; kind < NODE_KINDS; kind++) {
-        int first = first_column + COLUMN_REGISTRATIONS + kind * REGISTRATION_COLUMNS;
-        int64_t row = sqlite3_column_int64(query, first + COLUMN_NODE);
-        struct registration *at = &state->at[kind];
-
-        if (row == 0)
-            continue;
-        at->node = node_map_find(database, nodes, row, error);
-        if (!at->node)
+    while ((step = sql_step(database, query, error)) == READ_ITEM) {
+        struct stored_subscriber buried = {.state.key.imsi = sqlite3_column_int64(query, 0),
+                                           .state.sqn.last = sqlite3_column_int64(query, 1),
+                                           .state.sqn.rewinds = sqlite3_column_int(query, 2)};
+        if (!visit(context, &buried, error))
             return false;
-        at->flags = (uint32_t)sqlite3_column_int64(query, first + COLUMN_FLAGS);
-        at->features[0] = (uint32_t)sqlite3_column_int64(query, first + COLUMN_FEATURES1);
-        at->features[1] = (uint32_t)sqlite3_column_int64(query, first + COLUMN_FEATURES2);
-
-        struct span plmn = sql_column_bytes(query, first + COLUMN_PLMN);
-        if (plmn.len == sizeof at->plmn.octets)
-            memcpy(at->plmn.octets, plmn.data, plmn.len);
     }
-    return true;
+    return step == READ_END;
 }

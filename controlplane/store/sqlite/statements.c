@@ -34,11 +34,11 @@ static int bind_value(sqlite3_stmt *query, int index, const struct sql_value *va
     struct span bytes = value->bytes;
 
     switch (value->type) {
-    case SQLITE_INTEGER:
+    case SQL_INTEGER:
         return sqlite3_bind_int64(query, index, value->integer);
-    case SQLITE_TEXT:
+    case SQL_TEXT:
         return sqlite3_bind_text(query, index, (const char *)bytes.data, (int)bytes.len, NULL);
-    case SQLITE_BLOB:
+    case SQL_BLOB:
         return sqlite3_bind_blob(query, index, bytes.data, (int)bytes.len, NULL);
     default:
         return sqlite3_bind_null(query, index);
@@ -103,4 +103,21 @@ struct span sql_column_bytes(sqlite3_stmt *query, int column)
     const uint8_t *data = sqlite3_column_blob(query, column);
 
     return (struct span){data, data ? (size_t)sqlite3_column_bytes(query, column) : 0};
+}
+
+/* The values are unprotected, which is safe on a connection that has no mutex. */
+void sql_row(sqlite3_stmt *query, struct sql_value *values, int count)
+{
+    for (int i = 0; i < count; i++) {
+        sqlite3_value *value = sqlite3_column_value(query, i);
+        int type = sqlite3_value_type(value);
+
+        values[i] = (struct sql_value){0};
+        if (type == SQLITE_INTEGER) {
+            values[i] = sql_integer(sqlite3_value_int64(value));
+        } else if (type != SQLITE_NULL) {
+            const uint8_t *data = sqlite3_value_blob(value);
+            values[i] = sql_blob((struct span){data, data ? sqlite3_value_bytes(value) : 0});
+        }
+    }
 }

@@ -1,0 +1,269 @@
+/* The store thread's part: it takes one step towards this node's share for each roster. A step
+ * changes what the node says of itself, which brings the next roster. */
+#include <poll.h>
+#include <sys/eventfd.h>
+
+#include "controlplane/cluster/node.h"
+#include "controlplane/cluster/quota.h"
+#include "controlplane/store/shared.h"
+#include "controlplane/store/write_behind.h"
+#include "dataplane/clock.h"
+#include "dataplane/log.h"
+
+enum {
+    PUSH_WAIT_MS = 500,
+    ROSTER_WAIT_MS = 100,
+};
+
+#define LOCK_RETRY_NS (20 * NS_PER_MS)
+#define TIDY_EVERY_NS (10 * NS_PER_SEC)
+
+void cluster_report(struct cluster *cluster)
+{
+    int64_t followed = shared_following(cluster->ledger->store)->all;
+    unsigned partitions = partitions_count(&cluster->ledger->held);
+
+    if (cluster->followed == followed && cluster->partitions == partitions)
+        return;
+    cluster->followed = followed;
+    cluster->partitions = partitions;
+    eventfd_write(cluster->bell_fd, 1);
+}
+
+static void serve_held(struct cluster *cluster)
+{
+    placement_serve(cluster->ledger->dataplane,
+                    cluster->share.in_step ? &cluster->ledger->held : NULL);
+}
+
+static void let_go(struct cluster *cluster, struct partition_set partitions)
+{
+    struct ledger *ledger = cluster->ledger;
+
+    ledger->held = partitions_without(ledger->held, &partitions);
+    serve_held(cluster);
+    placement_drop(ledger->dataplane, &partitions);
+}
+
+static bool follow(struct cluster *cluster, const struct partition_set *gained, struct error *error)
+{
+    if (!ledger_follow(cluster->ledger, gained, error))
+        return false;
+    if (!cluster->share.in_step) {
+        cluster->share.in_step = true;
+        serve_held(cluster);
+    }
+    return true;
+}
+
+/* The store may say that we own more than we hold, after a statement whose outcome was unknown. */
+static bool claim(struct cluster *cluster, unsigned more, struct error *error)
+{
+    struct ledger *ledger = cluster->ledger;
+    struct partition_set owned;
+    bool went_back;
+
+    if (!shared_claim(ledger->store, more, &owned, &went_back, error))
+        return false;
+    if (went_back)
+        return ledger_gone_back(ledger, error);
+
+    struct partition_set lost = partitions_without(ledger->held, &owned);
+    struct partition_set gained = partitions_without(owned, &ledger->held);
+    if (partitions_count(&lost) > 0)
+        let_go(cluster, lost);
+    if (partitions_count(&gained) == 0)
+        return true;
+    if (!follow(cluster, &gained, error) || !shared_settle(ledger->store, &gained, error)) {
+        placement_drop(ledger->dataplane, &gained);
+        return false;
+    }
+    ledger->held = partitions_with(ledger->held, &gained);
+    serve_held(cluster);
+    return true;
+}
+
+/* The next owner loads the new data, and could not tell what the serving nodes have yet to hear. */
+static bool pushes_end(struct dataplane *dataplane)
+{
+    for (int waited = 0; tables_changes_pending(dataplane) > 0; waited++) {
+        if (waited == PUSH_WAIT_MS)
+            return false;
+        poll(NULL, 0, 1);
+    }
+    return true;
+}
+
+static bool save_and_give_up(struct cluster *cluster, unsigned count, struct error *error)
+{
+    struct ledger *ledger = cluster->ledger;
+    struct partition_set leaving = {0};
+
+    FOR_EACH_PARTITION (partition, &ledger->held)
+        if (partitions_count(&leaving) < count)
+            partitions_add(&leaving, partition);
+
+    struct partition_set staying = partitions_without(ledger->held, &leaving);
+    placement_serve(ledger->dataplane, &staying);
+    if (!write_behind_empty(ledger, &leaving, error)) {
+        serve_held(cluster);
+        return false;
+    }
+
+    bool given = shared_give_up(ledger->store, &leaving, error);
+    let_go(cluster, leaving);
+    return given;
+}
+
+/* Under the lock, so that no change falls between this owner and the next. */
+static bool hand_over(struct cluster *cluster, unsigned count, struct error *error)
+{
+    struct ledger *ledger = cluster->ledger;
+    bool locked = false;
+
+    if (tables_changes_pending(ledger->dataplane) == 0 &&
+        !shared_lock(ledger->store, LOCK_FOR_UPKEEP, &locked, error))
+        return false;
+    if (!locked) {
+        cluster->share.retry_at = clock_ns() + LOCK_RETRY_NS;
+        return true;
+    }
+
+    bool done = follow(cluster, NULL, error) &&
+                (!pushes_end(ledger->dataplane) || save_and_give_up(cluster, count, error));
+    shared_unlock(ledger->store);
+    return done;
+}
+
+static bool tidy(struct cluster *cluster, struct error *error)
+{
+    struct store *store = cluster->ledger->store;
+    bool locked;
+
+    if (clock_ns() < cluster->share.tidy_at)
+        return true;
+    cluster->share.tidy_at = clock_ns() + TIDY_EVERY_NS;
+
+    bool done = shared_lock(store, LOCK_FOR_UPKEEP, &locked, error) &&
+                (!locked || shared_tidy(store, error));
+    shared_unlock(store);
+    return done;
+}
+
+static bool begin_run(struct cluster *cluster, struct error *error)
+{
+    bool unused;
+
+    if (!STORE(cluster->ledger->store, start_run, &unused, error))
+        return false;
+    cluster->run = shared_run(cluster->ledger->store);
+    eventfd_write(cluster->bell_fd, 1);
+    return true;
+}
+
+/* The records go before a new lease could make them servable again. */
+static bool rejoin(struct cluster *cluster, struct error *error)
+{
+    cluster->share.in_step = false;
+    let_go(cluster, cluster->ledger->held);
+    cluster_report(cluster);
+    return begin_run(cluster, error);
+}
+
+static unsigned at_most(unsigned count, unsigned limit)
+{
+    return count < limit ? count : limit;
+}
+
+static bool take_step(struct cluster *cluster, struct error *error)
+{
+    const struct roster *roster = &cluster->share.roster;
+    struct ledger *ledger = cluster->ledger;
+    int64_t run = cluster->run;
+
+    if (!run)
+        return rejoin(cluster, error);
+    if ((!cluster->share.in_step || roster->revision != shared_following(ledger->store)->all) &&
+        !follow(cluster, NULL, error))
+        return false;
+    if (!roster_find(roster, run) || cluster->state == MEMBER_STARTING)
+        return true;
+
+    struct partition_set owned = roster_partitions(roster, run),
+                         free = roster_partitions(roster, 0);
+    unsigned count = partitions_count(&ledger->held), quota = roster_quota(roster, run);
+    if (memcmp(&owned, &ledger->held, sizeof owned) != 0)
+        return claim(cluster, 0, error);
+    if (count < quota && partitions_count(&free) > 0)
+        return claim(cluster, at_most(quota - count, roster_stride(roster)), error);
+
+    /* One stride at a time in the whole cluster, and none while others are out of service. */
+    if (count > quota && roster_unserved(roster) == 0)
+        return hand_over(cluster, at_most(count - quota, roster_stride(roster)), error);
+    return tidy(cluster, error) && resets_attend(cluster, error);
+}
+
+static bool take_roster(struct cluster *cluster)
+{
+    struct share *share = &cluster->share;
+
+    pthread_mutex_lock(&cluster->lock);
+    bool is_new = share->roster_count != cluster->roster_count;
+    if (is_new)
+        share->roster = cluster->roster;
+    share->roster_count = cluster->roster_count;
+    pthread_mutex_unlock(&cluster->lock);
+    return is_new;
+}
+
+int64_t cluster_tend(struct cluster *cluster)
+{
+    struct share *share = &cluster->share;
+    struct ledger *ledger = cluster->ledger;
+    struct error error;
+
+    if (!take_roster(cluster) && clock_ns() < share->retry_at)
+        return share->retry_at;
+
+    unsigned before = partitions_count(&ledger->held);
+    share->retry_at = INT64_MAX;
+    if (!take_step(cluster, &error) && !ledger->astray && !ledger->interrupted)
+        log_limited("cannot keep in step with the cluster, and will try again: %s", error.text);
+    STORE(ledger->store, release);
+    if (partitions_count(&ledger->held) != before)
+        log_line("this node has %u of the %d partitions", partitions_count(&ledger->held),
+                 PARTITIONS);
+    cluster_report(cluster);
+    return share->retry_at;
+}
+
+static bool await_own_entry(struct cluster *cluster, struct error *error)
+{
+    int64_t deadline = clock_ns() + 2 * cluster->settings->lease_ns;
+
+    for (uint64_t seen = 0;
+         take_roster(cluster), !roster_find(&cluster->share.roster, cluster->run);) {
+        if (clock_ns() > deadline)
+            return error_set(error, "cannot keep a lease in the cluster");
+        cluster_await(cluster, &seen, ROSTER_WAIT_MS);
+    }
+    return true;
+}
+
+bool cluster_join(struct cluster *cluster, struct ledger *ledger, struct cluster_hooks hooks,
+                  struct error *error)
+{
+    cluster->ledger = ledger;
+    cluster->hooks = hooks;
+    if (!begin_run(cluster, error) || !lease_start(cluster, error))
+        return false;
+    shared_set_patience(ledger->store, &cluster->lease_until);
+
+    bool joined = ledger_load_shared(ledger, error) && await_own_entry(cluster, error) &&
+                  (cluster->settings->start_drained ||
+                   claim(cluster, roster_quota(&cluster->share.roster, cluster->run), error)) &&
+                  follow(cluster, NULL, error);
+    STORE(ledger->store, release);
+    cluster_report(cluster);
+    return joined;
+}

@@ -1,0 +1,224 @@
+/* It joins the cluster as this node would, takes every partition, and writes as an owner does. */
+#include "controlplane/store/move.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <stdio.h>
+#include <unistd.h>
+
+#include "controlplane/store/shared.h"
+#include "controlplane/store/sqlite/database.h"
+
+enum {
+    RULES_MAX = 4096
+};
+
+struct named_node {
+    struct serving_node node;
+    struct named_node *next;
+    uint8_t names[];
+};
+
+struct move {
+    struct store *from, *to;
+    struct moved *moved;
+    struct named_node *nodes; /* the latest first */
+    size_t rule_count;
+    struct equipment_range rules[RULES_MAX];
+};
+
+static struct span keep_name(uint8_t **room, struct span name)
+{
+    struct span kept = {name.len ? memcpy(*room, name.data, name.len) : *room, name.len};
+
+    *room += name.len;
+    return kept;
+}
+
+/* The embedded store asks for each node once. */
+static const struct serving_node *intern(void *context, struct span host, struct span realm,
+                                         struct span via)
+{
+    struct move *move = context;
+    uint32_t id = move->nodes ? move->nodes->node.id + 1 : 1;
+    struct named_node *named =
+        id <= NODES_MAX ? malloc(sizeof *named + host.len + realm.len + via.len) : NULL;
+
+    if (!named)
+        return NULL;
+
+    uint8_t *room = named->names;
+    named->node.id = id;
+    named->node.host = keep_name(&room, host);
+    named->node.realm = keep_name(&room, realm);
+    named->node.via = keep_name(&room, via);
+    named->next = move->nodes;
+    move->nodes = named;
+    return &named->node;
+}
+
+static bool move_profile(void *context, const char *name, struct span source, struct error *error)
+{
+    struct move *move = context;
+
+    move->moved->profiles++;
+    return STORE(move->to, put_profile, name, source, error);
+}
+
+static bool move_state(void *context, const struct stored_subscriber *stored, struct error *error)
+{
+    return STORE(((struct move *)context)->to, save_state, &stored->state, error);
+}
+
+/* A visitor without data is one that a UVR has created. */
+static bool move_subscriber(void *context, const struct stored_subscriber *stored,
+                            struct error *error)
+{
+    struct move *move = context;
+    const struct subscriber_state *state = &stored->state;
+    bool is_learnt = state->key.visitor && stored->row.overrides.len == 0 &&
+                     (state->at[NODE_MME].node || state->at[NODE_SGSN].node);
+    struct fault fault = {0};
+
+    ++*(state->key.visitor ? &move->moved->visitors : &move->moved->subscribers);
+    if (!is_learnt && !STORE(move->to, put_subscriber, &stored->row, &fault))
+        return error_set(error, "%s", fault.error.text);
+    return move_state(move, stored, error);
+}
+
+static bool send_rules(struct move *move, struct error *error)
+{
+    size_t count = move->rule_count;
+
+    move->rule_count = 0;
+    move->moved->rules += count;
+    return STORE(move->to, change_rules, move->rules, count, &(struct rule_tally){0}, error);
+}
+
+static bool move_rule(void *context, const struct equipment_range *rule, struct error *error)
+{
+    struct move *move = context;
+
+    move->rules[move->rule_count++] = *rule;
+    return move->rule_count < RULES_MAX || send_rules(move, error);
+}
+
+static bool refuse_subscriber(void *context, const struct stored_subscriber *stored,
+                              struct error *error)
+{
+    (void)context;
+    return error_set(error, "the store on PostgreSQL is not empty: it has IMSI %s",
+                     digits_text(stored->row.imsi).text);
+}
+
+static bool refuse_rule(void *context, const struct equipment_range *rule, struct error *error)
+{
+    (void)context;
+    return error_set(error, "the store on PostgreSQL is not empty: it has a rule for IMEI %s",
+                     digits_text(rule->first).text);
+}
+
+static bool take_empty_store(struct store *to, struct error *error)
+{
+    struct partition_set owned;
+    bool locked, went_back;
+
+    if (!shared_claim(to, PARTITIONS, &owned, &went_back, error) ||
+        !shared_lock(to, LOCK_FOR_UPKEEP, &locked, error))
+        return false;
+    if (!locked || partitions_count(&owned) < PARTITIONS)
+        return error_set(error, "other nodes are using the store on PostgreSQL; stop them first");
+
+    /* No record is in service, so none can have missed a deletion. */
+    shared_following(to)->deletions = INT64_MAX;
+    return STORE(to, each_subscriber, (struct subscriber_key){0, false}, 1, refuse_subscriber, NULL,
+                 error) &&
+           STORE(to, each_subscriber, (struct subscriber_key){0, true}, 1, refuse_subscriber, NULL,
+                 error) &&
+           STORE(to, each_imei_rule, 0, INT64_MAX, refuse_rule, NULL, error) &&
+           STORE(to, each_range_rule, refuse_rule, NULL, error);
+}
+
+static bool copy_all(struct move *move, struct error *error)
+{
+    struct partition_set all = partitions_all();
+    struct store *from = move->from, *to = move->to;
+    struct journal journal;
+
+    if (!STORE(to, begin, error) || !STORE(from, begin, error) ||
+        !STORE(from, each_profile, move_profile, move, error) ||
+        !STORE(from, load_subscribers, &all, move_subscriber, move, error) ||
+        !sqlite_each_buried(from, move_state, move, error) ||
+        !STORE(from, each_imei_rule, 0, INT64_MAX, move_rule, move, error) ||
+        !STORE(from, each_range_rule, move_rule, move, error) || !send_rules(move, error) ||
+        !STORE(to, commit, error))
+        return false;
+
+    /* The serving nodes know all this already. Without its revision they are only reset. */
+    if (shared_snapshot(to, -1, &journal, error))
+        shared_following(to)->all = journal.revision;
+    return true;
+}
+
+/* A run on PostgreSQL that is not ended counts as a crash, which loses nothing here. */
+static bool move_between(struct move *move, struct error *error)
+{
+    bool reset_owed, unused;
+    struct error later;
+
+    move->from->intern = move->to->intern = intern;
+    move->from->intern_context = move->to->intern_context = move;
+    if (!STORE(move->from, start_run, &reset_owed, error))
+        return false;
+
+    bool joined = STORE(move->to, start_run, &unused, error);
+    bool copied = joined && take_empty_store(move->to, error) && copy_all(move, error);
+    shared_unlock(move->to);
+    if (joined)
+        STORE(move->to, end_run, copied && reset_owed, &later);
+    STORE(move->from, release);
+    STORE(move->from, end_run, reset_owed, &later);
+    return copied;
+}
+
+static bool move_stores(const struct store_settings *settings, struct moved *moved,
+                        struct error *error)
+{
+    struct move *move = calloc(1, sizeof *move);
+
+    if (!move)
+        return error_set(error, "out of memory");
+    move->moved = moved;
+
+    bool done = (move->to = store_open_postgresql(settings, error)) &&
+                (move->from = store_open_sqlite(settings, error)) && move_between(move, error);
+    if (move->from)
+        STORE(move->from, close);
+    if (move->to)
+        STORE(move->to, close);
+    for (struct named_node *node = move->nodes, *next; node; node = next) {
+        next = node->next;
+        free(node);
+    }
+    free(move);
+    return done;
+}
+
+bool store_move(const struct store_settings *settings, struct moved *moved, struct error *error)
+{
+    int dir_fd = state_dir_lock(settings->state_dir, error);
+
+    if (dir_fd < 0)
+        return false;
+
+    bool done =
+        (faccessat(dir_fd, STORE_FILE_NAME, F_OK, 0) == 0 ||
+         error_set(error, "%s/%s: %s", settings->state_dir, STORE_FILE_NAME, strerror(errno))) &&
+        move_stores(settings, moved, error) &&
+        ((renameat(dir_fd, STORE_FILE_NAME, dir_fd, MOVED_FILE_NAME) == 0 && fsync(dir_fd) == 0) ||
+         error_set(error,
+                   "the store is moved, but %s is not renamed: %s; never serve from it again",
+                   STORE_FILE_NAME, strerror(errno)));
+    close(dir_fd);
+    return done;
+}

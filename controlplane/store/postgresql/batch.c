@@ -1,0 +1,84 @@
+/* An array's binary form is a header of five words, and then each element after its length. */
+#include "controlplane/store/postgresql/batch.h"
+
+#include <endian.h>
+#include <stdlib.h>
+
+enum {
+    HEADER_SIZE = 5 * sizeof(uint32_t),
+
+    /* pg_type's numbers. */
+    TYPE_BYTEA = 17,
+    TYPE_INT8 = 20,
+    TYPE_TEXT = 25,
+};
+
+static void array_clear(struct pg_array *array)
+{
+    if (array->data)
+        explicit_bzero(array->data, array->len);
+    free(array->data);
+    *array = (struct pg_array){0};
+}
+
+/* Not by realloc, which would leave keys behind. */
+static bool array_reserve(struct pg_array *array, size_t more)
+{
+    size_t len = array->data ? array->len : HEADER_SIZE;
+
+    if (len + more <= array->capacity)
+        return true;
+
+    struct pg_array larger = {malloc(2 * (len + more)), len, 2 * (len + more)};
+    if (!larger.data)
+        return false;
+    if (array->data)
+        memcpy(larger.data, array->data, len);
+    array_clear(array);
+    *array = larger;
+    return true;
+}
+
+bool pg_batch_add(struct pg_batch *batch, const struct sql_value *row, struct error *error)
+{
+    for (size_t column = 0; batch->types[column]; column++) {
+        struct pg_array *array = &batch->columns[column];
+        uint64_t integer = htobe64(row[column].integer);
+        struct span bytes = row[column].type == SQL_INTEGER
+                                ? (struct span){(const uint8_t *)&integer, sizeof integer}
+                                : row[column].bytes;
+        uint32_t len = htobe32(row[column].type == SQL_NULL ? UINT32_MAX : bytes.len);
+
+        if (!array_reserve(array, sizeof len + bytes.len))
+            return error_set(error, "out of memory");
+        memcpy(array->data + array->len, &len, sizeof len);
+        if (bytes.len > 0)
+            memcpy(array->data + array->len + sizeof len, bytes.data, bytes.len);
+        array->len += sizeof len + bytes.len;
+        batch->bytes += sizeof len + bytes.len;
+    }
+    batch->rows++;
+    return true;
+}
+
+void pg_batch_values(struct pg_batch *batch, struct sql_value *values)
+{
+    for (size_t column = 0; batch->types[column]; column++) {
+        struct pg_array *array = &batch->columns[column];
+        char letter = batch->types[column];
+        uint32_t type = letter == 'i' ? TYPE_INT8 : letter == 't' ? TYPE_TEXT : TYPE_BYTEA;
+
+        /* One dimension; it may have NULLs; the type; the count; the first index. */
+        uint32_t header[] = {htobe32(1), htobe32(1), htobe32(type), htobe32(batch->rows),
+                             htobe32(1)};
+        memcpy(array->data, header, sizeof header);
+        values[column] = sql_blob((struct span){array->data, array->len});
+    }
+}
+
+void pg_batch_clear(struct pg_batch *batch)
+{
+    for (size_t column = 0; column < BATCH_COLUMNS_MAX; column++)
+        array_clear(&batch->columns[column]);
+    batch->rows = batch->bytes = 0;
+}

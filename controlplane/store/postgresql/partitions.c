@@ -1,0 +1,165 @@
+/* Who owns which partition. Every change of owner raises the fencing number. */
+#include <stdio.h>
+
+#include "controlplane/store/postgresql/database.h"
+
+/* Of the parameters $1, the partitions, and $2, the run. */
+#define THESE_OF_OURS "number = ANY ($1::text::smallint[]) AND run = $2"
+
+struct partition_list partition_list(const struct partition_set *partitions)
+{
+    struct partition_list list = {"{"};
+    size_t len = 1;
+
+    FOR_EACH_PARTITION (partition, partitions)
+        len += snprintf(list.text + len, sizeof list.text - len, len > 1 ? ",%u" : "%u", partition);
+    list.text[len] = '}';
+    return list;
+}
+
+static struct sql_value lease_ms(const struct pg_store *db)
+{
+    return sql_integer(db->settings->cluster.lease_ns / 1000000);
+}
+
+/* Those that are on the move come first, as provisioning waits for them. */
+static bool take_free(struct pg_store *db, unsigned count, struct error *error)
+{
+    return db_run(
+        db,
+        "UPDATE partition SET (host, run) = (SELECT host, run FROM member WHERE run = $1), "
+        "fence = fence + 1, moving_until = "
+        "CASE WHEN moving_until > now() THEN now() + $3 * interval '1 ms' END "
+        "WHERE EXISTS (SELECT FROM member WHERE run = $1) AND number = ANY (ARRAY("
+        "SELECT number FROM partition WHERE run IS NULL ORDER BY moving_until, number "
+        "LIMIT $2 FOR UPDATE SKIP LOCKED))",
+        SQL_VALUES(sql_integer(db->link.run), sql_integer(count), lease_ms(db)), error);
+}
+
+bool shared_claim(struct store *store, unsigned more, struct partition_set *owned, bool *went_back,
+                  struct error *error)
+{
+    struct pg_store *db = pg_store_of(store);
+    PGresult *rows =
+        more == 0 || take_free(db, more, error)
+            ? db_query(db, "SELECT number, run, fence, epoch FROM partition", NULL, error)
+            : NULL;
+
+    *went_back = false;
+    if (!rows)
+        return false;
+    db->owned = (struct partition_set){0};
+    for (int i = 0; i < PQntuples(rows); i++) {
+        unsigned partition = (uint64_t)pg_integer(rows, i, 0) % PARTITIONS;
+
+        if (pg_integer(rows, i, 1) == db->link.run)
+            partitions_add(&db->owned, partition);
+        *went_back |= pg_integer(rows, i, 2) < db->fences[partition];
+        db->fences[partition] = pg_integer(rows, i, 2);
+        db->epochs[partition] = pg_integer(rows, i, 3);
+    }
+    PQclear(rows);
+    *owned = db->owned;
+    return true;
+}
+
+/* A change that fell between two owners has reached no serving node, and a Reset makes it good. */
+bool shared_settle(struct store *store, const struct partition_set *partitions, struct error *error)
+{
+    struct pg_store *db = pg_store_of(store);
+    struct partition_list list = partition_list(partitions);
+
+    return db_run(db,
+                  "UPDATE partition SET followed = NULL, moving_until = NULL, resets_owed = "
+                  "resets_owed + CASE WHEN followed < $3 AND known_as <> '{}' AND "
+                  "(followed < (SELECT horizon FROM run) OR EXISTS (SELECT FROM change "
+                  "WHERE revision > followed AND revision <= $3 "
+                  "AND (part = number OR kind = 'profile'))) THEN 1 ELSE 0 END "
+                  "WHERE " THESE_OF_OURS,
+                  SQL_VALUES(sql_string(list.text), sql_integer(db->link.run),
+                             sql_integer(db->following.all)),
+                  error);
+}
+
+bool shared_give_up(struct store *store, const struct partition_set *partitions,
+                    struct error *error)
+{
+    struct pg_store *db = pg_store_of(store);
+    struct partition_list list = partition_list(partitions);
+    PGresult *rows =
+        db_query(db,
+                 "UPDATE partition SET host = NULL, run = NULL, fence = fence + 1, "
+                 "followed = coalesce(followed, $3), moving_until = now() + $4 * interval '1 ms', "
+                 "known_as = CASE WHEN host <> ALL (known_as) AND EXISTS (SELECT FROM state "
+                 "WHERE part = number AND (mme_node IS NOT NULL OR sgsn_node IS NOT NULL)) "
+                 "THEN known_as || host ELSE known_as END "
+                 "WHERE " THESE_OF_OURS " RETURNING number, fence, " ANNOUNCE,
+                 SQL_VALUES(sql_string(list.text), sql_integer(db->link.run),
+                            sql_integer(db->following.all), lease_ms(db)),
+                 error);
+
+    db->owned = partitions_without(db->owned, partitions);
+    if (!rows)
+        return false;
+    for (int i = 0; i < PQntuples(rows); i++)
+        db->fences[(uint64_t)pg_integer(rows, i, 0) % PARTITIONS] = pg_integer(rows, i, 1);
+    PQclear(rows);
+    return true;
+}
+
+struct host_walk {
+    host_visit *visit;
+    void *context;
+};
+
+static bool visit_host(void *context, const struct sql_value *row, struct error *error)
+{
+    const struct host_walk *walk = context;
+
+    return walk->visit(walk->context, row[0].bytes, error);
+}
+
+bool shared_each_known_as(struct store *store, const struct partition_set *partitions,
+                          host_visit *visit, void *context, struct error *error)
+{
+    struct pg_store *db = pg_store_of(store);
+    struct partition_list list = partition_list(partitions);
+
+    return db_walk(db, WALK "SELECT DISTINCT unnest(known_as) FROM partition WHERE " THESE_OF_OURS,
+                   SQL_VALUES(sql_string(list.text), sql_integer(db->link.run)), visit_host,
+                   &(struct host_walk){visit, context}, error);
+}
+
+/* Serving nodes that have been reset register again, and so forget the earlier owners. */
+bool shared_note_resets(struct store *store, const int64_t sent[PARTITIONS], struct error *error)
+{
+    struct pg_store *db = pg_store_of(store);
+    struct pg_batch counts = {.types = "i"};
+    struct sql_value array;
+    bool noted = true;
+
+    for (unsigned partition = 0; noted && partition < PARTITIONS; partition++)
+        noted = pg_batch_add(&counts, SQL_VALUES(sql_integer(sent[partition])), error);
+    if (noted) {
+        pg_batch_values(&counts, &array);
+        noted = db_run(db,
+                       "UPDATE partition SET resets_sent = sent, "
+                       "known_as = CASE WHEN sent < resets_owed THEN known_as ELSE '{}' END "
+                       "FROM unnest($1::bigint[]) WITH ORDINALITY AS given (sent, place) "
+                       "WHERE number = place - 1 AND run = $2 AND resets_sent < sent",
+                       SQL_VALUES(array, sql_integer(db->link.run)), error);
+    }
+    pg_batch_clear(&counts);
+    return noted;
+}
+
+bool shared_skip_sqns(struct store *store, int64_t margins, struct error *error)
+{
+    struct pg_store *db = pg_store_of(store);
+
+    return members_are_absent(db, "SQNs are skipped", error) &&
+           db_run(db,
+                  "UPDATE partition SET epoch = epoch + $1, fence = fence + 1, "
+                  "resets_owed = resets_owed + 1, known_as = ARRAY(SELECT host FROM member)",
+                  SQL_VALUES(sql_integer(margins)), error);
+}

@@ -1,0 +1,224 @@
+/* Subscribers and visitors with all their state, in the columns of rows.h. The server has added the
+ * margins, so the epoch that it gives is 0. */
+#include "controlplane/store/postgresql/database.h"
+
+enum {
+    LOOKAHEAD_ROWS_MAX = 1024
+};
+
+/* Once a card has forced its counter back, the numbers above it may have been issued already. */
+#define SELECT_SUBSCRIBERS(join_condition)                                                         \
+    "SELECT " PROVISIONED_COLUMNS ", greatest("                                                    \
+    "add_margins(state.sqn, partition.epoch - state.epoch), CASE WHEN rewinds > 0 THEN 0 "         \
+    "ELSE add_margins(subscriber.sqn, partition.epoch - subscriber.epoch) END), rewinds, "         \
+    "0, " LEARNT_COLUMNS " FROM subscriber JOIN partition ON number = part "                       \
+    "LEFT JOIN state ON owner = imsi " join_condition " "
+
+/* A visitor that a UVR has created has a state and nothing else. */
+#define SELECT_VISITORS                                                                            \
+    "SELECT -owner, 0, NULL, NULL, 0, 0, 0, 0, NULL, NULL, NULL, 0, 0, csg_data, 0, 0, "           \
+    "0, " LEARNT_COLUMNS " FROM state LEFT JOIN visitor ON imsi = -owner "                         \
+    "WHERE owner < 0 AND coalesce(imsi, mme_node, sgsn_node) IS NOT NULL "
+
+#define IN_PARTITIONS    "= ANY ($1::text::smallint[]) "
+#define CHANGED(of_kind) "IN (SELECT key FROM change WHERE revision > $1 AND kind = '" of_kind "')"
+
+static bool read_subscriber(struct pg_store *db, const struct sql_value *row,
+                            struct stored_subscriber *subscriber, struct error *error)
+{
+    return row_from_values(row, db->seal, 0, subscriber, error) &&
+           state_from_values(row + PROVISIONED_COUNT, pg_nodes_find, db, &subscriber->state, error);
+}
+
+struct subscriber_walk {
+    struct pg_store *db;
+    subscriber_visit *visit;
+    void *context;
+};
+
+static bool visit_row(void *context, const struct sql_value *row, struct error *error)
+{
+    const struct subscriber_walk *walk = context;
+    struct stored_subscriber subscriber;
+
+    return read_subscriber(walk->db, row, &subscriber, error) &&
+           walk->visit(walk->context, &subscriber, error);
+}
+
+static bool walk(struct store *store, const char *sql, const struct sql_value *values,
+                 subscriber_visit *visit, void *context, struct error *error)
+{
+    struct pg_store *db = pg_store_of(store);
+
+    return db_walk(db, sql, values, visit_row, &(struct subscriber_walk){db, visit, context},
+                   error);
+}
+
+bool pg_count_subscribers(struct store *store, const struct partition_set *partitions,
+                          int64_t *count, struct error *error)
+{
+    struct partition_list list = partition_list(partitions);
+
+    return db_number(pg_store_of(store),
+                     "SELECT count(*) FROM subscriber WHERE part " IN_PARTITIONS,
+                     SQL_VALUES(sql_string(list.text)), count, error);
+}
+
+bool pg_load_subscribers(struct store *store, const struct partition_set *partitions,
+                         subscriber_visit *visit, void *context, struct error *error)
+{
+    struct partition_list list = partition_list(partitions);
+    struct sql_value value = sql_string(list.text);
+
+    return walk(store,
+                WALK SELECT_SUBSCRIBERS(
+                    "AND state.part " IN_PARTITIONS) "WHERE subscriber.part " IN_PARTITIONS,
+                &value, visit, context, error) &&
+           walk(store, WALK SELECT_VISITORS "AND part " IN_PARTITIONS, &value, visit, context,
+                error);
+}
+
+bool shared_each_changed(struct store *store, int64_t after, subscriber_visit *visit, void *context,
+                         struct error *error)
+{
+    struct sql_value value = sql_integer(after);
+
+    return walk(store, WALK SELECT_SUBSCRIBERS("") "WHERE imsi " CHANGED("subscriber"), &value,
+                visit, context, error) &&
+           walk(store, WALK SELECT_VISITORS "AND owner " CHANGED("visitor"), &value, visit, context,
+                error);
+}
+
+bool pg_each_subscriber(struct store *store, struct subscriber_key after, size_t limit,
+                        subscriber_visit *visit, void *context, struct error *error)
+{
+    const char *sql =
+        after.visitor
+            ? WALK SELECT_VISITORS "AND owner < $1 ORDER BY owner DESC LIMIT $2"
+            : WALK SELECT_SUBSCRIBERS("AND owner > $1") "WHERE imsi > $1 ORDER BY imsi LIMIT $2";
+
+    return walk(store, sql, SQL_VALUES(state_key(after), sql_integer(limit)), visit, context,
+                error);
+}
+
+bool pg_each_profile_user(struct store *store, const char *name, bool only_with_overrides,
+                          subscriber_visit *visit, void *context, struct error *error)
+{
+    return walk(
+        store,
+        WALK SELECT_SUBSCRIBERS("") "WHERE profile = $1 AND (overrides IS NOT NULL OR $2 = 0)",
+        SQL_VALUES(sql_string(name), sql_integer(only_with_overrides)), visit, context, error);
+}
+
+void lookahead_clear(struct lookahead *lookahead)
+{
+    PQclear(lookahead->rows);
+    free(lookahead->touched.slots);
+    *lookahead = (struct lookahead){0};
+}
+
+bool lookahead_touch(struct lookahead *lookahead, digits_t imsi, bool *again, struct error *error)
+{
+    size_t earlier;
+    bool added = claims_add(&lookahead->touched, imsi, 1, &earlier, error);
+
+    *again = earlier != 0;
+    return added;
+}
+
+static void lookahead_replace(struct lookahead *lookahead, PGresult *rows, digits_t low,
+                              digits_t high)
+{
+    PQclear(lookahead->rows);
+    lookahead->rows = rows;
+    lookahead->low = low;
+    lookahead->high = rows ? high : 0;
+    lookahead->hits = 0;
+}
+
+/* It reads the further the more use the last one was. The batch of puts may stay unsent, since
+ * those IMSIs have been touched. */
+static bool look_ahead(struct pg_store *db, digits_t imsi, struct error *error)
+{
+    struct lookahead *lookahead = &db->lookahead;
+    size_t limit =
+        lookahead->hits < LOOKAHEAD_ROWS_MAX / 2 ? 2 * lookahead->hits + 2 : LOOKAHEAD_ROWS_MAX;
+    PGresult *rows = pg_query(
+        &db->link, SELECT_SUBSCRIBERS("AND owner >= $1") "WHERE imsi >= $1 ORDER BY imsi LIMIT $2",
+        SQL_VALUES(sql_integer(imsi), sql_integer(limit)), error);
+    int count = PQntuples(rows);
+    int64_t has_any = 1;
+
+    lookahead_replace(lookahead, rows, imsi,
+                      (size_t)count == limit ? pg_integer(rows, count - 1, COLUMN_IMSI)
+                                             : INT64_MAX);
+    if (!rows || (count == 0 &&
+                  !pg_number(&db->link, "SELECT 1 FROM subscriber LIMIT 1", NULL, &has_any, error)))
+        return false;
+    if (!has_any)
+        lookahead->low = 0;
+    return true;
+}
+
+static bool look_up(struct pg_store *db, struct subscriber_key key, struct error *error)
+{
+    PGresult *rows = db_query(db,
+                              key.visitor ? SELECT_VISITORS "AND owner = $1"
+                                          : SELECT_SUBSCRIBERS("") "WHERE imsi = $1",
+                              SQL_VALUES(state_key(key)), error);
+
+    lookahead_replace(&db->lookahead, rows, 0, 0);
+    return rows != NULL;
+}
+
+/* Only under the lock can what has been read ahead stay true. */
+static bool fetch(struct pg_store *db, struct subscriber_key key, struct error *error)
+{
+    struct lookahead *lookahead = &db->lookahead;
+    bool again = false;
+
+    if (key.visitor || !db->locked)
+        return look_up(db, key, error);
+    if (!lookahead_touch(lookahead, key.imsi, &again, error))
+        return false;
+    lookahead->last_found = key.imsi;
+    if (again)
+        return look_up(db, key, error);
+    if (key.imsi < lookahead->low || key.imsi > lookahead->high)
+        return look_ahead(db, key.imsi, error);
+    lookahead->hits++;
+    return true;
+}
+
+/* The first row that is not before the IMSI. */
+static int position(const PGresult *rows, digits_t imsi)
+{
+    int low = 0, high = PQntuples(rows);
+
+    while (low < high) {
+        int middle = (low + high) / 2;
+        if ((digits_t)pg_integer(rows, middle, COLUMN_IMSI) < imsi)
+            low = middle + 1;
+        else
+            high = middle;
+    }
+    return low;
+}
+
+bool pg_find_subscriber(struct store *store, struct subscriber_key key,
+                        struct stored_subscriber *subscriber, bool *found, struct error *error)
+{
+    struct pg_store *db = pg_store_of(store);
+    struct sql_value row[PROVISIONED_COUNT + STATE_COUNT];
+
+    *found = false;
+    if (!fetch(db, key, error))
+        return false;
+
+    const PGresult *rows = db->lookahead.rows;
+    int at = position(rows, key.imsi);
+    *found = at < PQntuples(rows) && (digits_t)pg_integer(rows, at, COLUMN_IMSI) == key.imsi;
+    if (*found)
+        pg_row(rows, at, row);
+    return !*found || read_subscriber(db, row, subscriber, error);
+}
