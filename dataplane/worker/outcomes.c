@@ -42,6 +42,12 @@ static void log_failure(const struct failure *failure, struct result result)
              result.message ? ": " : "", result.message ? result.message : "");
 }
 
+/* Routine in a cluster, and no failure. */
+static bool is_redirect(struct result result)
+{
+    return result.code == DIAMETER_REDIRECT_INDICATION && result.vendor == VENDOR_IETF;
+}
+
 void outcome_note_success(struct worker *worker, const struct reply_to *to)
 {
     counter_add(&worker->outcomes.results[to->command][PLACE_OF_DIAMETER_SUCCESS], 1);
@@ -53,7 +59,7 @@ void outcome_note(struct worker *worker, const struct reply_to *to, digits_t key
     struct outcomes *outcomes = &worker->outcomes;
 
     counter_add(&outcomes->results[to->command][place_of(result)], 1);
-    if (result_ok(result))
+    if (result_ok(result) || is_redirect(result))
         return;
 
     struct failure failure = {worker->wall_ms, key,           to->peer,      to->command,
