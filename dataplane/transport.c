@@ -130,6 +130,19 @@ size_t transport_receive(struct transport *transport, int64_t now, struct transp
     return connections_receive(&transport->connections, events, max);
 }
 
+bool transport_has_more(const struct transport *transport)
+{
+    return transport->sctp && stack_nap(transport->sctp) == 0;
+}
+
+void transport_keep_reading(struct transport *transport, connection_id connection)
+{
+    struct connection *found = connection_find(&transport->connections, connection);
+
+    if (found)
+        connection_keep_reading(found);
+}
+
 bool transport_send(struct transport *transport, connection_id connection, uint16_t stream,
                     struct span message)
 {

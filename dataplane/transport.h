@@ -108,6 +108,12 @@ connection_id transport_adopt_tls(struct transport *transport, SSL *session, str
 size_t transport_receive(struct transport *transport, int64_t now, struct transport_event *events,
                          size_t max);
 
+/* Whether the last transport_receive left frames in a port's queue, as far as we know. */
+bool transport_has_more(const struct transport *transport);
+
+/* For a connection on which both ends ask: if both stopped reading, neither would start again. */
+void transport_keep_reading(struct transport *transport, connection_id connection);
+
 /* Copies a message, to leave at the next flush. What the peer is not ready for is kept, and while
  * much is kept the connection is not read. False, and counted, if the connection is gone. */
 bool transport_send(struct transport *transport, connection_id connection, uint16_t stream,

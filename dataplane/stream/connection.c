@@ -118,6 +118,13 @@ static void resume(struct connection *connection)
     LIST_JOIN(connection, ready);
 }
 
+void connection_keep_reading(struct connection *connection)
+{
+    connection->never_paused = true;
+    if (connection->paused)
+        resume(connection);
+}
+
 void connection_end_output(struct connection *connection)
 {
     if (buffer_len(&connection->output))
@@ -177,7 +184,8 @@ bool connection_send(struct connection *connection, uint16_t stream, struct span
         connection->unanswered--;
     if (connection->writable)
         LIST_JOIN(connection, pending);
-    if (!connection->paused && buffer_len(output) > KEPT_PAUSED + table->message_max) {
+    if (!connection->paused && !connection->never_paused &&
+        buffer_len(output) > KEPT_PAUSED + table->message_max) {
         connection->paused = true;
         COUNT(table->counters, reading_paused);
     }

@@ -56,6 +56,7 @@ struct connection {
     bool readable, writable; /* as far as we know */
     bool broken;             /* nothing can be sent any more */
     bool paused;             /* not read, because too much is kept */
+    bool never_paused;
     bool unframed;
     bool is_ready, is_pending, is_ending; /* on those lists */
     uint16_t stream;                      /* of the bytes that were read last */
@@ -103,6 +104,7 @@ struct connection *connection_find(const struct connections *table, connection_i
 
 bool connection_send(struct connection *connection, uint16_t stream, struct span message);
 bool connection_congested(const struct connection *connection);
+void connection_keep_reading(struct connection *connection);
 void connection_close(struct connection *connection, const char *reason);
 
 /* For carriers. */

@@ -9,7 +9,8 @@
 #include "dataplane/table/nodes.h"
 
 enum {
-    BURSTS_PER_FLUSH = 4,
+    EVENTS_PER_FLUSH = 4 * BURST,
+    BURSTS_PER_FLUSH = 8,         /* where each frame brings one request */
     ANSWER_HEADROOM = 256 * 1024, /* beyond what an answer repeats of its request */
 };
 
@@ -50,13 +51,14 @@ static size_t take_bursts(struct worker *worker)
 {
     size_t total = 0;
 
-    for (unsigned i = 0; i < BURSTS_PER_FLUSH; i++) {
+    for (unsigned i = 0; i < BURSTS_PER_FLUSH && total < EVENTS_PER_FLUSH; i++) {
         bool reading = may_read(worker);
         size_t events = intake_poll(worker, reading);
 
         total += events;
         overload_measure(worker, !reading || events > 0);
-        if (events < BURST || worker->now - worker->turn_began > FLUSH_WITHIN_NS)
+        bool more = events == BURST || (reading && transport_has_more(worker->transport));
+        if (!more || worker->now - worker->turn_began > FLUSH_WITHIN_NS)
             break;
     }
     return total;

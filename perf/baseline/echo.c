@@ -16,7 +16,8 @@
 
 enum {
     BURST = 64,
-    BURSTS_PER_FLUSH = 4,
+    EVENTS_PER_FLUSH = 4 * BURST,
+    BURSTS_PER_FLUSH = 8,
     DIAMETER_PORT = 3868,
     BODY_PADDING = 256,
 };
@@ -61,14 +62,17 @@ static size_t echo_turn(struct transport *transport, struct writer *fixed)
 {
     struct transport_event events[BURST];
     int64_t now = clock_ns();
-    size_t total = 0, count = BURST;
+    size_t total = 0;
 
-    for (unsigned burst = 0; burst < BURSTS_PER_FLUSH && count == BURST; burst++) {
-        total += count = transport_receive(transport, now, events, BURST);
+    for (unsigned burst = 0; burst < BURSTS_PER_FLUSH && total < EVENTS_PER_FLUSH; burst++) {
+        size_t count = transport_receive(transport, now, events, BURST);
         for (const struct transport_event *event = events; event < events + count; event++)
             if (event->kind == TRANSPORT_MESSAGE)
                 transport_send(transport, event->connection, event->stream,
                                answer_for(event->message, fixed));
+        total += count;
+        if (count < BURST && !transport_has_more(transport))
+            break;
     }
     transport_flush(transport);
     return total;

@@ -184,6 +184,25 @@ TEST(tcp_stops_reading_a_peer_that_does_not_read_and_loses_nothing)
     close(peer);
 }
 
+TEST(a_connection_on_which_both_ends_ask_is_read_however_much_is_kept)
+{
+    const size_t len = 1000;
+    unsigned sent = 0;
+    int peer = start();
+
+    server->echoes = true;
+    while (!counted(server, "reading_paused") && fixture_turn())
+        peer_send(peer, request_numbered(sent++, len));
+    transport_keep_reading(server->transport, server->connection);
+    for (int more = 0; more < 10; more++) {
+        peer_send(peer, request_numbered(sent++, len));
+        RUN_UNTIL(server->messages == sent);
+    }
+    CU_ASSERT_EQUAL(counted(server, "reading_paused"), 1);
+    CU_ASSERT_EQUAL(peer_drain(peer, sent * len), sent * len);
+    close(peer);
+}
+
 TEST(closing_gives_up_on_a_peer_that_does_not_read)
 {
     int peer = start();
