@@ -14,8 +14,8 @@ from typing import Any
 from .lab import Failure, Lab, run
 from .servers import Server
 
-WARMUP_SECONDS = 0.5
-CLOSE_ROUNDS = 5  # for each of the others
+WARMUP_SECONDS = 0.3
+CLOSE_ROUNDS = 4  # for each of the others
 
 
 @dataclass
@@ -23,6 +23,7 @@ class Sample:
     report: dict[str, Any]  # secant-load's
     cpu: float  # the server's, in cores
     saturation: float  # the share of the time in which it ran, or waited to
+    database_cpu: float  # in cores
 
     @property
     def per_cpu_second(self) -> float:
@@ -72,6 +73,13 @@ def prepare(lab: Lab, server: Server, options: Sequence[object]) -> None:
         server.settle()
 
 
+def serves(lab: Lab, server: Server, options: Sequence[object]) -> bool:
+    """Whether every request of a run succeeds."""
+    with server.running():
+        return subprocess.run(_command(lab, server, "tcp", options),
+                              capture_output=True).returncode == 0
+
+
 def measure(lab: Lab, case: Case, seconds: float) -> Sample:
     server, report = case.server, lab.directory / "report.json"
     report.unlink(missing_ok=True)
@@ -84,15 +92,18 @@ def measure(lab: Lab, case: Case, seconds: float) -> Sample:
             assert generator.stderr
             said = list(itertools.takewhile(lambda line: "secant-load: running" not in line,
                                             generator.stderr))
-            queued, began, cpu = server.queued_seconds(), time.monotonic(), server.cpu_seconds()
+            queued, database = server.queued_seconds(), server.database_seconds()
+            began, cpu = time.monotonic(), server.cpu_seconds()
             time.sleep(seconds - 0.02)
             cpu, took = server.cpu_seconds() - cpu, time.monotonic() - began
             queued = server.queued_seconds() - queued
+            database = server.database_seconds() - database
             said += generator.stderr.readlines()
         if not report.exists() or (generator.returncode != 0 and not case.may_fail):
             raise Failure(f"{case.name}: secant-load failed:\n{''.join(said)}")
         server.settle()
-    return Sample(json.loads(report.read_text()), cpu / took, min(1, (cpu + queued) / took))
+    return Sample(json.loads(report.read_text()), cpu / took, min(1, (cpu + queued) / took),
+                  database / took)
 
 
 def interleave(lab: Lab, cases: Sequence[Case], closely: bool = False) -> None:

@@ -2,7 +2,8 @@
 
 import os
 import subprocess
-from collections.abc import Iterator
+import time
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -21,6 +22,14 @@ def run(*command: object, timeout: float = 1800) -> str:
     if done.returncode != 0:
         raise Failure(f"{' '.join(words)} exited {done.returncode}:\n{done.stderr}")
     return done.stdout
+
+
+def wait_until(condition: Callable[[], bool], what: str) -> None:
+    deadline = time.monotonic() + 300
+    while not condition():
+        if time.monotonic() > deadline:
+            raise Failure(f"waited in vain for {what}")
+        time.sleep(0.1)
 
 
 @dataclass
@@ -66,6 +75,8 @@ class Lab:
     def service_subscribers(self, count: int) -> Path:
         """The same, with a public identity each and the profile "services"."""
         path = self.directory / f"services-{count}.csv"
+        if path.exists():
+            return path
         with self.subscribers(count).open() as plain, path.open("w") as file:
             file.write(f"{next(plain).rstrip()},impu,profile\n")
             file.writelines(f"{row.rstrip()},sip:{row.partition(',')[0]}@ims.example.org,services\n"

@@ -25,9 +25,9 @@ def parse() -> argparse.Namespace:
         epilog="sections:\n" + "\n".join(f"  {name:12}{section.__doc__}"
                                          for name, section in SECTIONS.items()))
     parser.add_argument("sections", nargs="*", metavar="SECTION", help="default: all")
-    parser.add_argument("--seconds", type=float, default=3, help="of each run (3)")
+    parser.add_argument("--seconds", type=float, default=2, help="of each run (2)")
     parser.add_argument("--rounds", type=int, default=3,
-                        help="runs of each case; close ratios get five times as many (3)")
+                        help="runs of each case; close ratios get four times as many (3)")
     parser.add_argument("--scale", type=float, default=1,
                         help="multiplies the numbers of subscribers (1)")
     parser.add_argument("--build", type=Path, help="use this build directory as it is")

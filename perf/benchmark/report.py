@@ -7,6 +7,7 @@ from .drive import Case
 
 SATURATED = 0.9
 MANY = 8
+TIMES, SHARE, SECONDS, BYTES = "{:.1f} times", "{:.0%}", "{:.1f} s", "{:.0f} bytes"
 
 
 def table(heading: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
@@ -23,12 +24,16 @@ def spread(values: Sequence[float], form: str) -> str:
     return f"{form.format(ends[0]).removesuffix(' times')} to {form.format(ends[-1])}"
 
 
+def saturation(case: Case) -> str:
+    share = case.median(lambda sample: sample.saturation)
+    return f"{share:.0%}" + ("" if share >= SATURATED else ", not saturated")
+
+
 def rates(cases: Sequence[Case]) -> None:
     def row(case: Case) -> list[str]:
-        saturation = case.median(lambda sample: sample.saturation)
         return [case.name, f"{case.median():,.0f}",
                 spread([sample.per_cpu_second for sample in case.samples], "{:,.0f}"),
-                f"{saturation:.0%}" + ("" if saturation >= SATURATED else ", not saturated")]
+                saturation(case)]
     table(["case", "answers per CPU-second", "spread", "saturation"], list(map(row, cases)))
 
 

@@ -5,24 +5,13 @@ from collections.abc import Callable
 from contextlib import ExitStack, closing
 
 from . import plot, report
+from .cluster import cluster
 from .drive import Case, interleave, prepare, ratios
-from .lab import FIRST_IMEI, FIRST_IMSI, ROOT, Failure, Lab
-from .report import Targets
+from .lab import ROOT, Failure, Lab
+from .loads import BUSY_HOUR, FLAT_OUT, keyless, verified
+from .report import BYTES, SECONDS, SHARE, TIMES, Targets
 from .servers import Echo, Erlang, FreeDiameter, Secantd
 from .stages import STAGES, nanoseconds
-
-TIMES, SHARE = "{:.1f} times", "{:.0%}"
-FLAT_OUT = ["--rate", "max", "--window", 1024]
-
-
-def keyless(count: int, scenario: str = "air") -> list[object]:
-    return ["--scenario", scenario, "--first-imsi", FIRST_IMSI, "--count", count,
-            "--check-every", 0, "--first-imei", FIRST_IMEI]
-
-
-def verified(lab: Lab, count: int, scenario: str) -> list[object]:
-    return ["--scenario", scenario, "--subscribers", lab.subscribers(count), "--check-every", 64,
-            "--first-imei", FIRST_IMEI]
 
 
 def hss(lab: Lab, stack: ExitStack, count: int, workers: int = 1, sctp: bool = True) -> Secantd:
@@ -73,12 +62,11 @@ def services(lab: Lab, stack: ExitStack, targets: Targets) -> None:
     load = [*FLAT_OUT, "--subscribers", subscribers, "--check-every", 64]
     prepare(lab, server, [*load, "--scenario", "ulr", "--limit", count])
 
-    mix = ["--mix", ROOT / "perf/mixes/busy-hour.conf"]
     more = {"udr": ["--avp", "UDR:Service-Indication=text:mmtel"]}
     cases = {name: Case(f"{name}, SCTP", server, "sctp",
                         [*load, "--scenario", name, *more.get(name, [])])
              for name in ("air", "rir", "sir", "udr")}
-    mixes = [Case(f"busy hour, {transport.upper()}", server, transport, [*load, *mix])
+    mixes = [Case(f"busy hour, {transport.upper()}", server, transport, [*load, *BUSY_HOUR])
              for transport in ("sctp", "tcp")]
     interleave(lab, list(cases.values()))
     interleave(lab, mixes)  # afterwards, since it detaches subscribers
@@ -137,15 +125,15 @@ def scale(lab: Lab, stack: ExitStack, targets: Targets) -> None:
     for count in some, many:
         large = stack.enter_context(closing(Secantd(lab)))
         imports[count] = large.ctl("subscriber", "import", lab.subscribers(count))
-    targets.at_most(f"import of {some:,} subscribers", [imports[some]], 30, "{:.1f} s")
+    targets.at_most(f"import of {some:,} subscribers", [imports[some]], 30, SECONDS)
     targets.at_most(f"import of {many:,}, against that", [imports[many] / imports[some]], 12,
                     TIMES)
 
     small = hss(lab, stack, few)
     small.restart()
-    targets.at_most(f"start with {many:,} subscribers", [large.restart()], 20, "{:.1f} s")
+    targets.at_most(f"start with {many:,} subscribers", [large.restart()], 20, SECONDS)
     more_bytes = large.resident_bytes() - small.resident_bytes()
-    targets.at_most("memory per subscriber", [more_bytes / max(many - few, 1)], 256, "{:.0f} bytes")
+    targets.at_most("memory per subscriber", [more_bytes / max(many - few, 1)], 256, BYTES)
 
     cases = {}
     for server, count in (small, few), (large, many):
@@ -154,7 +142,8 @@ def scale(lab: Lab, stack: ExitStack, targets: Targets) -> None:
         for server, count in (small, few), (large, many):
             cases[scenario, server] = Case(f"{scenario}, SCTP, {count:,} entries", server, "sctp",
                                            [*FLAT_OUT, *keyless(count, scenario)])
-    interleave(lab, list(cases.values()), closely=True)
+    for scenario in "air", "ecr":
+        interleave(lab, [cases[scenario, small], cases[scenario, large]], closely=scenario == "air")
     report.rates(list(cases.values()))
     for scenario in "air", "ecr":
         targets.at_least(f"{scenario.upper()} with {many:,} entries, against {few:,}",
@@ -238,4 +227,4 @@ def idle(lab: Lab, stack: ExitStack, targets: Targets) -> None:
 
 SECTIONS: dict[str, Callable[[Lab, ExitStack, Targets], None]] = {
     section.__name__: section
-    for section in (throughput, services, spread, scale, latency, overload, stages, idle)}
+    for section in (throughput, services, spread, scale, latency, overload, stages, idle, cluster)}

@@ -2,14 +2,17 @@
 
 import ctypes
 import itertools
+import json
 import signal
 import subprocess
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import Any
 
 from .lab import ROOT, Failure, Lab, run
+from .postgres import Postgres
 
 _numbers = itertools.count(1)
 
@@ -39,6 +42,9 @@ class Server:
                 self.process.kill()
                 raise Failure(f"{command[0]} did not start:\n{self.log.read_text()}")
             time.sleep(0.02)
+        self.pause()
+
+    def pause(self) -> None:
         self.process.send_signal(signal.SIGSTOP)
 
     @contextmanager
@@ -47,7 +53,7 @@ class Server:
         try:
             yield
         finally:
-            self.process.send_signal(signal.SIGSTOP)
+            self.pause()
 
     def settle(self) -> None:
         """Waits for work that a run has left behind, so that it is not charged to the next."""
@@ -76,6 +82,10 @@ class Server:
                 total += int((thread / "schedstat").read_text().split()[1])
         return total / 1e9
 
+    def database_seconds(self) -> float:
+        """The CPU time of a database that is outside the process."""
+        return 0
+
     def resident_bytes(self) -> int:
         lines = Path(f"/proc/{self.process.pid}/status").read_text().splitlines()
         return sum(1024 * int(line.split()[1]) for line in lines
@@ -85,13 +95,14 @@ class Server:
 class Secantd(Server):
     ready_line = "secantd: serving"
 
-    def __init__(self, lab: Lab, workers: int = 1, sctp: bool = True, extra: str = "") -> None:
+    def __init__(self, lab: Lab, workers: int = 1, sctp: bool = True, extra: str = "",
+                 host: str = "hss") -> None:
         super().__init__(lab)
         self.config = self.directory / "secantd.conf"
         ports = f'{{ device = "{self.memif("server")}"; addresses = [ "192.0.2.1/24" ]; }}'
         on_port = ', { transport = "sctp"; addresses = [ "192.0.2.1" ]; }'
         self.config.write_text(f"""
-            identity = {{ host = "hss.example.org"; realm = "example.org"; }};
+            identity = {{ host = "{host}.example.org"; realm = "example.org"; }};
             home_plmns = [ "001-01" ];
             state_dir = "state";
             workers = {workers};
@@ -125,6 +136,38 @@ class Secantd(Server):
         began = time.monotonic()
         self.launch()
         return time.monotonic() - began
+
+
+class Node(Secantd):
+    """Of a cluster."""
+
+    def __init__(self, lab: Lab, database: Postgres) -> None:
+        self.database = database
+        super().__init__(lab, extra=f'store = {{ postgresql = "{database.conninfo}"; }};',
+                         host=f"hss{next(_numbers)}")
+
+    def pause(self) -> None:
+        """It would lose its lease."""
+
+    def database_seconds(self) -> float:
+        return self.database.cpu_seconds()
+
+    def settle(self) -> None:
+        """It is idle while it waits for the database, and so is the database for its disk."""
+        for _ in range(300):
+            before = self.cpu_seconds() + self.database_seconds()
+            time.sleep(0.2)
+            idle = self.cpu_seconds() + self.database_seconds() - before < 0.05
+            if idle and all(node["store_lag_seconds"] < 2 for node in self._nodes()):
+                return
+
+    def shares(self) -> list[tuple[int, int]]:
+        """Each node's partitions and subscribers."""
+        return [(node["partitions"], node["subscribers"]) for node in self._nodes()]
+
+    def _nodes(self) -> Any:
+        status = run(self.lab.secantctl, "-c", self.config, "--json", "cluster", "status")
+        return json.loads(status)["nodes"]
 
 
 class Echo(Server):
