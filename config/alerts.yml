@@ -32,8 +32,8 @@ groups:
 
       - alert: SecantRefusesRequests
         expr: >
-          sum without (result, vendor) (rate(secant_requests_total{result!~"2..."}[5m]))
-          / sum without (result, vendor) (rate(secant_requests_total[5m])) > 0.05
+          sum without (result, vendor) (rate(secant_requests_total{result!~"2...|3006"}[5m]))
+          / sum without (result, vendor) (rate(secant_requests_total{result!="3006"}[5m])) > 0.05
         for: 10m
         labels: { severity: warning }
         annotations:
@@ -73,6 +73,32 @@ groups:
         labels: { severity: critical }
         annotations:
           summary: "SQNs and locations are not reaching the disk of {{ $labels.instance }}"
+
+      - alert: SecantHasNoLease
+        expr: secant_cluster_lease_seconds == 0
+        labels: { severity: critical }
+        annotations:
+          summary: "{{ $labels.instance }} cannot reach PostgreSQL, and refuses its subscribers"
+
+      - alert: SecantPartitionsUnserved
+        expr: secant_cluster_partitions_unserved > 0
+        for: 2m
+        labels: { severity: critical }
+        annotations:
+          summary: "No node serves {{ $value }} of the partitions"
+
+      - alert: SecantNodeLost
+        expr: secant_cluster_node_info{state="lost"}
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.node }} has been evicted from the cluster"
+
+      - alert: SecantNodeBehind
+        expr: secant_cluster_node_revisions_behind > 0
+        for: 10m
+        labels: { severity: warning }
+        annotations:
+          summary: "Provisioning is not reaching {{ $labels.node }}"
 
       - alert: SecantKeyMismatch
         expr: increase(secant_events_total{event="resync_bad_mac"}[15m]) > 0

@@ -1,1 +1,2 @@
-daemon_sources += files('lease.c', 'quota.c', 'resets.c', 'share.c', 'view.c')
+cluster_quota = files('quota.c')
+daemon_sources += cluster_quota + files('lease.c', 'resets.c', 'share.c', 'view.c')

@@ -7,6 +7,8 @@
  */
 #pragma once
 
+#include <stdatomic.h>
+
 #include "controlplane/store/fault.h"
 #include "controlplane/store/settings.h"
 #include "dataplane/tables.h"
@@ -21,6 +23,8 @@ struct store {
     /* Its user sets these before it reads a registration. */
     node_intern *intern;
     void *intern_context;
+
+    const atomic_bool *interrupted; /* or NULL; ends a wait for another run's lease */
 };
 
 /* What is provisioned for a subscriber, or for a visitor, whose algorithm is AUTH_NONE. Unlike a

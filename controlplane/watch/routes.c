@@ -26,12 +26,23 @@ static bool serve_health(struct task *task, struct http_reply *reply)
     return task_finish(task, control_status(task->appliance->control));
 }
 
+static bool has_lease(struct cluster *cluster)
+{
+    json_t *view = cluster ? cluster_view(cluster) : NULL;
+    bool has = !cluster || number_at(view, "lease_seconds") > 0;
+
+    json_decref(view);
+    return has;
+}
+
 static bool serve_readiness(struct task *task, struct http_reply *reply)
 {
     if (!task_finish(task, control_status(task->appliance->control)))
         return false;
     if (!number_at(task->result, "serving"))
         return task_refuse(task, FAULT_UNAVAILABLE, "secantd is starting or stopping");
+    if (!has_lease(keeper_cluster(task->appliance->keeper)))
+        return task_refuse(task, FAULT_UNAVAILABLE, "secantd has no lease in its cluster");
     fputs("serving\n", reply->body);
     return true;
 }

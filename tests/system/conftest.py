@@ -81,14 +81,17 @@ def borrow(cleanup, recording):
 
 @pytest.fixture(scope="module", params=[1, 2], ids=["1-worker", "2-workers"])
 def module_hss(module_secantd, request):
-    daemon = module_secantd(workers=request.param, **getattr(request.module, "SETTINGS", {}))
+    on_postgresql = request.param == 2 and getattr(request.module, "BOTH_STORES", False)
+    daemon = module_secantd(workers=request.param, on_postgresql=on_postgresql,
+                            **getattr(request.module, "SETTINGS", {}))
     yield daemon
     daemon.close()
 
 
 @pytest.fixture
 def hss(module_hss, borrow):
-    """A Daemon with the module's SETTINGS, which its tests share: one worker, then two."""
+    """A Daemon with the module's SETTINGS, which its tests share: one worker, then two. If the
+    module sets BOTH_STORES, the second is on PostgreSQL."""
     return borrow(module_hss)
 
 

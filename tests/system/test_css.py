@@ -8,6 +8,7 @@ from support import codes, subscription as s
 from support.subscription import assert_holds
 from support.tools import wait_until
 
+BOTH_STORES = True
 DATA, TEMPORARY_EMPTY, SKIP, CSG_DELETED = "VPLMN-CSG-Subscription-Data", 1, 1, 1 << 9
 CLUB, OFFICE = {"CSG-Id": 64}, {"CSG-Id": 96, "Expiration-Date": s.from_now(days=2)}
 _numbers = itertools.count(1)

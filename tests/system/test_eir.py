@@ -7,6 +7,7 @@ import pytest
 from support import codes
 from support.codes import EQUIPMENT_UNKNOWN, PERMITTED, PROHIBITED, TRACKED
 
+BOTH_STORES = True
 OWNER, OTHER = "001010000000001", "001010000000002"
 
 

@@ -116,7 +116,10 @@ def test_promtool_accepts_them_whatever_a_peer_is_called(hss, client):
     assert scrape(client)['secant_peer_requests_total{peer="a\\"}1{\\\\x5cx.example.org"}'] == 1
 
 
-def test_the_manual_and_the_alerts_name_the_metrics_that_there_are(client):
+def test_the_manual_and_the_alerts_name_the_metrics_that_there_are(secantd):
+    daemon = secantd(start=False, on_postgresql=True)
+    client = serve_http(daemon)
+    daemon.start()
     text = client("GET", "/metrics").body.decode()
     families = set(re.findall(r"^# TYPE (\w+)", text, re.M))
     manual, rules = (ROOT / "docs/operations.md").read_text(), ALERTS.read_text()
@@ -132,6 +135,10 @@ def test_each_alert_fires_on_its_fault_alone(tmp_path):
     bucket = 'secant_request_duration_seconds_bucket{command="AIR",le="%s"}'
     healthy = {
         'up{job="secant"}': "1", "secant_serving": "1", "secant_peers_open": "1",
+        "secant_cluster_lease_seconds": "5", "secant_cluster_partitions_unserved": "0",
+        "secant_cluster_node_revisions_behind": "0",
+        'secant_cluster_node_info{state="stopped"}': "1",
+        'secant_requests_total{result="3006"}': "0+1000",
         "secant_peer_up": "1", "secant_path_up": "1", "secant_store_lag_seconds": "1",
         'secant_requests_total{result="2001"}': "0+1000",
         'secant_requests_total{result="5001"}': "0+10",
@@ -147,6 +154,10 @@ def test_each_alert_fires_on_its_fault_alone(tmp_path):
         "SecantOverloaded": {'secant_events_total{event="requests_shed"}': "0+1"},
         "SecantDrops": {'secant_drops_total{reason="port_full"}': "0+100"},
         "SecantStoreBehind": {"secant_store_lag_seconds": "0+60"},
+        "SecantHasNoLease": {"secant_cluster_lease_seconds": "0"},
+        "SecantPartitionsUnserved": {"secant_cluster_partitions_unserved": "1"},
+        "SecantNodeLost": {'secant_cluster_node_info{state="lost"}': "1"},
+        "SecantNodeBehind": {"secant_cluster_node_revisions_behind": "1"},
         "SecantKeyMismatch": {'secant_events_total{event="resync_bad_mac"}': "0+1"},
         "SecantReloadFailed": {'secant_events_total{event="reloads_failed"}': "0+1"}}
     assert set(faults) == set(re.findall(r"alert: (\w+)", ALERTS.read_text()))

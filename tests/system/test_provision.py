@@ -12,6 +12,7 @@ from support import codes
 from support.tools import ROOT, program, run
 from support.usim import Usim, vectors
 
+BOTH_STORES = True
 KEY = "00112233445566778899aabbccddeeff"
 ABSENT = "001019999999999"
 

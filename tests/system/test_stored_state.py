@@ -5,6 +5,7 @@ import pytest
 from support import codes, subscription as s
 from support.subscription import attach
 
+BOTH_STORES = True
 FOR_SMS = {"MME-Number-for-MT-SMS": codes.tbcd("15550100009"), "SMS-Register-Request": 0}
 SMS = {"Teleservice-List": {"TS-Code": [b"\x21", b"\x22"]}}
 VOICE = "Homogeneous-Support-of-IMS-Voice-Over-PS-Sessions"

@@ -1,9 +1,15 @@
 /* A node joins under a random number, its run. The run ends when it leaves or is evicted, and never
  * comes back: a node that returns joins under a new one. */
+#include <poll.h>
+
 #include "controlplane/store/postgresql/database.h"
 #include "controlplane/store/roll.h"
 #include "dataplane/clock.h"
 #include "lib/base/text.h"
+
+enum {
+    LEASE_POLL_MS = 100
+};
 
 int64_t shared_run(const struct store *store)
 {
@@ -49,25 +55,23 @@ bool members_are_absent(struct pg_store *db, const char *purpose, struct error *
     return absent;
 }
 
-/* Of an earlier run of this name that has not left: `left_ms` is 0 once its lease has run out. */
-static bool read_lease(struct pg_store *db, int64_t *left_ms, struct error *error)
-{
-    return db_number(db,
-                     "SELECT greatest(ceil(extract(epoch FROM expires - now()) * 1000), 0)::bigint "
-                     "FROM member WHERE host = lower($1) AND run <> $2",
-                     SQL_VALUES(sql_string(db->settings->cluster.host), sql_integer(db->link.run)),
-                     left_ms, error);
-}
-
 /* After a crash the last run's lease has yet to run out. One that is renewed is a twin's. */
 static bool outlast_predecessor(struct pg_store *db, struct error *error)
 {
-    int64_t left_ms;
-
-    if (!read_lease(db, &left_ms, error))
-        return false;
-    nanosleep(&(struct timespec){left_ms / 1000, left_ms % 1000 * NS_PER_MS}, NULL);
-    return true;
+    for (int64_t first_end = 0, end;; first_end = end) {
+        if (!db_number(
+                db,
+                "SELECT (extract(epoch FROM expires) * 1000)::bigint FROM member "
+                "WHERE host = lower($1) AND run <> $2 AND expires > now()",
+                SQL_VALUES(sql_string(db->settings->cluster.host), sql_integer(db->link.run)), &end,
+                error))
+            return false;
+        if (end == 0 || (first_end && end != first_end))
+            return true;
+        if (db->store.interrupted && *db->store.interrupted)
+            return error_set(error, "secantd is stopping");
+        poll(NULL, 0, LEASE_POLL_MS);
+    }
 }
 
 static bool check_room(struct pg_store *db, struct error *error)

@@ -1,0 +1,264 @@
+/* The shared store, in the database that SECANT_TEST_POSTGRESQL names, which it empties. The system
+ * tests start a server and run this. */
+#include <libpq-fe.h>
+
+#include "controlplane/store/roll.h"
+#include "controlplane/store/shared.h"
+#include "dataplane/clock.h"
+#include "tests/unit/store/fixture.h"
+
+static struct roster roster;
+
+struct store *backend_open(void)
+{
+    return store_open_postgresql(&settings, ERROR);
+}
+
+void tamper(const char *sql)
+{
+    PGconn *connection = PQconnectdb(settings.postgresql);
+
+    PQclear(PQexec(connection, "SET search_path = secant; SET client_min_messages = error"));
+
+    PGresult *result = PQexec(connection, sql);
+    CU_ASSERT_EQUAL(PQresultStatus(result), PGRES_COMMAND_OK);
+    PQclear(result);
+    PQfinish(connection);
+}
+
+void tamper_version(void)
+{
+    tamper("UPDATE secant_version SET version = 9999");
+}
+
+void tamper_identity(void)
+{
+    tamper("DROP TABLE secant_version");
+}
+
+static void close_store(struct store *opened)
+{
+    STORE(opened, close);
+}
+
+void backend_empty(void)
+{
+    settings.postgresql = getenv("SECANT_TEST_POSTGRESQL");
+    settings.cluster = (struct cluster_settings){"a.example.org", "example.org",
+                                                 "aaa://a.example.org", 600 * NS_PER_SEC, false};
+    REQUIRE(settings.postgresql);
+    tamper("DROP SCHEMA IF EXISTS secant CASCADE");
+    close_store(with_nodes(backend_open()));
+}
+
+static void read_roster(void)
+{
+    struct roll *roll = roll_create(&settings);
+
+    REQUIRE(roll && roll_read(roll, &roster, ERROR));
+    roll_destroy(roll);
+}
+
+static unsigned claim(struct store *claimant, unsigned count)
+{
+    struct partition_set owned;
+    bool went_back;
+
+    REQUIRE(shared_claim(claimant, count, &owned, &went_back, ERROR) && !went_back);
+    return partitions_count(&owned);
+}
+
+static bool lock(struct store *locker, enum lock_purpose purpose)
+{
+    bool locked;
+
+    REQUIRE(shared_lock(locker, purpose, &locked, ERROR));
+    return locked;
+}
+
+/* The server frees a lock a moment after its session has ended. */
+static void await_lock(struct store *locker)
+{
+    for (int64_t deadline = clock_ns() + 30 * NS_PER_SEC; !lock(locker, LOCK_FOR_UPKEEP);)
+        REQUIRE(clock_ns() < deadline);
+}
+
+bool backend_start_run(void)
+{
+    bool unused;
+
+    tamper("UPDATE member SET expires = now()");
+    store = with_nodes(backend_open());
+    REQUIRE(STORE(store, start_run, &unused, ERROR) && claim(store, PARTITIONS) == PARTITIONS);
+    await_lock(store);
+    read_roster();
+    tamper("UPDATE partition SET resets_sent = resets_owed, known_as = '{}'");
+    return roster.partitions[0].resets_owed > roster.partitions[0].resets_sent;
+}
+
+/* A second node. */
+static struct store *join_other(void)
+{
+    static struct store_settings others;
+    bool unused;
+
+    others = settings;
+    others.cluster.host = "b.example.org";
+
+    struct store *other = with_nodes(store_open_postgresql(&others, ERROR));
+    REQUIRE(STORE(other, start_run, &unused, ERROR));
+    return other;
+}
+
+static void evict_first(void)
+{
+    struct roll *roll = roll_create(&settings);
+
+    tamper("UPDATE member SET expires = now() WHERE host = 'a.example.org'");
+    REQUIRE(roll && roll_evict(roll, ERROR) && roll_free_orphans(roll, ERROR));
+    roll_destroy(roll);
+}
+
+TEST(a_partition_has_one_owner_and_an_evicted_one_saves_nothing)
+{
+    start_anew();
+    REQUIRE(put(row_of(first, 64)));
+
+    struct store *other = join_other();
+    CU_ASSERT_EQUAL(claim(other, PARTITIONS), 0);
+    evict_first();
+    CU_ASSERT_EQUAL(claim(other, PARTITIONS), PARTITIONS);
+
+    shared_unlock(store); /* so that it connects again */
+    CU_ASSERT_FALSE(
+        save_state((struct subscriber_state){.key.imsi = first, .sqn.last = 9 * MARGIN}));
+    CU_ASSERT_PTR_NOT_NULL(strstr(fault.error.text, "taken over"));
+    CU_ASSERT_EQUAL(sqn_of(first), 64 + MARGIN);
+    CU_ASSERT_EQUAL(claim(store, PARTITIONS), 0);
+    close_store(other);
+    finish();
+}
+
+TEST(a_save_under_an_old_fencing_number_fails)
+{
+    start_anew();
+    REQUIRE(put(row_of(first, 64)));
+    tamper("UPDATE partition SET fence = fence + 2");
+    CU_ASSERT_FALSE(save_state((struct subscriber_state){.key.imsi = first, .sqn.last = 96}));
+    CU_ASSERT_EQUAL(sqn_of(first), 64);
+    finish();
+}
+
+TEST(an_evicted_run_cannot_be_renewed_and_loses_the_lock)
+{
+    struct standing standing = {.state = MEMBER_SERVING};
+    bool renewed;
+
+    start_anew();
+
+    struct store *other = join_other();
+    struct roll *roll = roll_create(&settings);
+    CU_ASSERT_FALSE(lock(other, LOCK_FOR_CHANGE));
+    tamper("UPDATE member SET expires = now()");
+    CU_ASSERT(roll_renew(roll, shared_run(other), &standing, false, &renewed, ERROR) && renewed);
+    evict_first();
+    CU_ASSERT(roll_renew(roll, shared_run(store), &standing, false, &renewed, ERROR) && !renewed);
+    await_lock(other);
+    CU_ASSERT_FALSE(put(row_of(first, 0)));
+    roll_destroy(roll);
+    close_store(other);
+    finish();
+}
+
+TEST(an_owner_that_has_yet_to_hear_of_a_deletion_saves_only_its_sqn_with_a_margin)
+{
+    struct subscriber_state state = {
+        .key.imsi = first, .sqn.last = MARGIN, .at[NODE_MME].node = node_named("mme")};
+    struct stored_subscriber stored;
+
+    start_anew();
+    REQUIRE(put(row_of(first, 0)) && erase(state.key) && save_state(state) &&
+            put(row_of(first, 0)));
+    CU_ASSERT(find(first, &stored) && stored.row.sqn == 2 * MARGIN &&
+              !stored.state.at[NODE_MME].node);
+
+    shared_following(store)->deletions = 2;
+    state.sqn.last = 2 * MARGIN + 32;
+    REQUIRE(save_state(state));
+    CU_ASSERT(find(first, &stored) && stored.row.sqn == state.sqn.last &&
+              stored.state.at[NODE_MME].node);
+    finish();
+}
+
+TEST(provisioning_waits_while_a_partition_moves_and_a_change_between_owners_owes_a_reset)
+{
+    struct partition_set moving = {0};
+
+    partitions_add(&moving, partition_of(first));
+    partitions_add(&moving, partition_of(second));
+    start_anew();
+    for (digits_t imsi = first; imsi <= second; imsi++)
+        REQUIRE(put(row_of(imsi, 0)) &&
+                save_state((struct subscriber_state){.key.imsi = imsi,
+                                                     .at[NODE_MME].node = node_named("mme")}));
+    shared_following(store)->all = 2;
+    REQUIRE(shared_give_up(store, &moving, ERROR) && put(row_of(second, 0)));
+    shared_unlock(store);
+
+    struct store *other = join_other();
+    CU_ASSERT_EQUAL(claim(other, PARTITIONS), 2);
+    CU_ASSERT_FALSE(lock(store, LOCK_FOR_CHANGE));
+    shared_following(other)->all = 3;
+    REQUIRE(shared_settle(other, &moving, ERROR));
+    CU_ASSERT_TRUE(lock(store, LOCK_FOR_CHANGE));
+
+    read_roster();
+    CU_ASSERT_EQUAL(roster.partitions[partition_of(first)].resets_owed, 0);
+    CU_ASSERT_EQUAL(roster.partitions[partition_of(second)].resets_owed, 1);
+    CU_ASSERT_EQUAL(sqn_of(first), 0);
+    close_store(other);
+    finish();
+}
+
+static struct journal tidied_journal(void)
+{
+    struct journal journal;
+
+    REQUIRE(shared_tidy(store, ERROR) && shared_snapshot(store, 1, &journal, ERROR));
+    STORE(store, release);
+    return journal;
+}
+
+TEST(the_journal_is_kept_for_the_slowest_member_and_for_a_lost_one_for_a_day)
+{
+    start_anew();
+    REQUIRE(put(row_of(first, 0)) && put(row_of(second, 0)));
+    close_store(join_other());
+    tamper("UPDATE member SET followed = 2; UPDATE member SET followed = 1, run = NULL, "
+           "state = 'lost' WHERE host = 'b.example.org'");
+    CU_ASSERT(tidied_journal().horizon == 1 && tidied_journal().subscribers);
+    tamper("UPDATE member SET expires = now() - interval '25 hours' WHERE run IS NULL");
+    CU_ASSERT(tidied_journal().horizon == 2 && !tidied_journal().subscribers);
+    finish();
+}
+
+TEST(a_fencing_number_that_goes_back_is_noticed)
+{
+    struct partition_set owned;
+    bool went_back;
+
+    start_anew();
+    tamper("UPDATE partition SET fence = fence - 1 WHERE number = 7");
+    CU_ASSERT(shared_claim(store, 0, &owned, &went_back, ERROR) && went_back);
+    finish();
+}
+
+TEST(a_bad_connection_string_is_refused_without_its_password)
+{
+    static const char *const secretive[] = {"password=a hunter2", "postgresql://u:hunter2@[::1"};
+
+    for (size_t i = 0; i < COUNT_OF(secretive); i++)
+        CU_ASSERT(!shared_check_conninfo(secretive[i], ERROR) &&
+                  !strstr(fault.error.text, "hunter2"));
+    CU_ASSERT(!shared_check_conninfo("hots=db", ERROR) && strstr(fault.error.text, "hots"));
+}
