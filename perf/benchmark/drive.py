@@ -40,7 +40,7 @@ class Case:
     transport: str
     options: Sequence[object]
     may_fail: bool = False
-    rival: bool = True  # see Lab.rival; not where the rate itself or the latency is wanted
+    rival: bool = True  # see Lab.rival; it distorts rates, latencies, timers and hand-overs
     samples: list[Sample] = field(default_factory=list)
 
     def median(self, of: Callable[[Sample], float] = lambda sample: sample.per_cpu_second) -> float:

@@ -81,11 +81,11 @@ def associations(lab: Lab, stack: ExitStack, targets: Targets) -> None:
     count = lab.count(1_000_000)
     server = hss(lab, stack, count)
     load = [*FLAT_OUT, *keyless(count)]
-    one = Case("air, SCTP, 1 association", server, "sctp", load)
+    one = Case("air, SCTP, 1 association", server, "sctp", load, rival=False)
     bundled = Case("air, SCTP, 256 associations, 4 requests at a time", server, "sctp",
-                   [*load, "--peers", 256, "--burst", 4])
+                   [*load, "--peers", 256, "--burst", 4], rival=False)
     singly = Case("air, SCTP, 256 associations, 1 request at a time", server, "sctp",
-                  [*load, "--peers", 256])
+                  [*load, "--peers", 256], rival=False)
     interleave(lab, [bundled, one, singly], closely=True)
     report.rates([one, bundled, singly])
     targets.at_least("256 associations against one", ratios(bundled, one), 0.75, SHARE)
@@ -99,7 +99,8 @@ def crossing(lab: Lab, stack: ExitStack, targets: Targets) -> None:
     # An even port takes the association to the first worker, which has memif's one queue.
     load = [*FLAT_OUT, "--scenario", "air", "--check-every", 0, "--local-port", 50000]
     staying, leaving = (Case(f"air, SCTP, 2 workers, {which} crossing", server, "sctp",
-                             [*load, "--subscribers", lab.subscribers_of_worker(count, worker)])
+                             [*load, "--subscribers", lab.subscribers_of_worker(count, worker)],
+                             rival=False)
                         for worker, which in enumerate(("none", "all")))
     for case, crossed in (staying, 0), (leaving, 1000):
         prepare(lab, server, [*case.options, "--limit", 1000])
