@@ -11,6 +11,9 @@ struct dataplane;
 /* The IMSI that has the key once the staged changes are made, or 0. */
 digits_t identities_holder(const struct dataplane *dataplane, uint64_t key);
 
+/* About so many will be staged, as at a start. Only speed depends on it. */
+void identities_expect(struct dataplane *dataplane, size_t count);
+
 /* IMSI 0 frees the key. */
 bool identities_stage(struct dataplane *dataplane, uint64_t key, digits_t imsi,
                       struct error *error);

@@ -2,6 +2,7 @@
 
 #include "controlplane/store/ledger.h"
 #include "controlplane/store/shared.h"
+#include "dataplane/identities.h"
 #include "lib/model/identity.h"
 
 enum {
@@ -119,10 +120,12 @@ bool ledger_load_partitions(struct ledger *ledger, const struct partition_set *p
     struct batch *batch = batch_create(ledger, true, error);
     int64_t expected;
     bool loaded = batch && STORE(ledger->store, count_subscribers, partitions, &expected, error) &&
-                  tables_reserve(ledger->dataplane, (size_t)expected, 0, error) &&
-                  STORE(ledger->store, load_subscribers, partitions, add, batch, error) &&
-                  batch_flush(batch, error) && ledger_prepare_identities(ledger, error);
+                  tables_reserve(ledger->dataplane, (size_t)expected, 0, error);
 
+    if (loaded && !ledger->shared)
+        identities_expect(ledger->dataplane, (size_t)expected); /* an MSISDN each, as a rule */
+    loaded = loaded && STORE(ledger->store, load_subscribers, partitions, add, batch, error) &&
+             batch_flush(batch, error) && ledger_prepare_identities(ledger, error);
     if (loaded)
         ledger_publish_identities(ledger);
     ledger_abandon_identities(ledger);

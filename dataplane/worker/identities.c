@@ -31,6 +31,22 @@ digits_t identities_holder(const struct dataplane *dataplane, uint64_t key)
     return directory_find(dataplane->identities.live, key);
 }
 
+void identities_expect(struct dataplane *dataplane, size_t count)
+{
+    struct identities *identities = &dataplane->identities;
+
+    if (count == 0 || identities->live || identities->staged)
+        return;
+    identities->staged = directory_enlarge(NULL, count);
+    identities->expected = identities->staged ? count : 0;
+}
+
+/* It has no marks of freed keys, and about the size that a copy would be given. */
+static bool staged_may_go_live(const struct identities *identities)
+{
+    return identities->expected > 0 && identities->staged_count >= identities->expected * 9 / 10;
+}
+
 bool identities_stage(struct dataplane *dataplane, uint64_t key, digits_t imsi, struct error *error)
 {
     struct identities *identities = &dataplane->identities;
@@ -41,7 +57,10 @@ bool identities_stage(struct dataplane *dataplane, uint64_t key, digits_t imsi, 
             return error_set(error, "out of memory");
         directory_free(identities->staged);
         identities->staged = larger;
+        identities->expected = 0;
     }
+    if (!imsi)
+        identities->expected = 0;
     directory_set(identities->staged, key, imsi ? imsi : FREED);
     identities->staged_count += imsi != 0;
     return true;
@@ -68,7 +87,7 @@ bool identities_prepare(struct dataplane *dataplane, struct error *error)
     struct identities *identities = &dataplane->identities;
     struct directory *old = identities->live;
 
-    if (directory_has_room(old, identities->staged_count))
+    if (staged_may_go_live(identities) || directory_has_room(old, identities->staged_count))
         return true;
 
     struct directory *larger = directory_enlarge(old, identities->staged_count);
@@ -86,6 +105,11 @@ void identities_publish(struct dataplane *dataplane)
     uint64_t key;
     digits_t imsi;
 
+    if (staged_may_go_live(identities)) {
+        identities->live = identities->staged;
+        identities->staged = NULL;
+        tell_workers(dataplane);
+    }
     for (size_t cursor = 0;
          identities->live && directory_next(identities->staged, &cursor, &key, &imsi);)
         directory_set(identities->live, key, imsi == FREED ? 0 : imsi);
@@ -96,7 +120,7 @@ void identities_abandon(struct dataplane *dataplane)
 {
     directory_free(dataplane->identities.staged);
     dataplane->identities.staged = NULL;
-    dataplane->identities.staged_count = 0;
+    dataplane->identities.staged_count = dataplane->identities.expected = 0;
 }
 
 void identities_set_wildcards(struct dataplane *dataplane, struct wildcards *wildcards)

@@ -127,6 +127,7 @@ struct waiting {
 struct identities {
     struct directory *live, *staged;
     size_t staged_count;
+    size_t expected; /* what `staged` was made for, while it may itself go live; else 0 */
     struct wildcards *wildcards;
 };
 

@@ -34,6 +34,23 @@ def t4(server, card, **options):
     return data.get("HSS-Cause", 0), nodes(data)
 
 
+def test_msisdns_are_found_after_a_start_and_can_then_change_hands(secantd):
+    """With one identity each, the directory that was built to check them is the one that serves."""
+    hss = secantd(workers=2, **SETTINGS)
+    first, second = hss.subscriber(msisdn="15550001"), hss.subscriber(msisdn="15550002")
+    hss.restart()
+    server = Server(hss)
+    assert server.rir(msisdn="15550001").result == sh.ABSENT_USER
+    assert server.rir(msisdn="15550003").result == codes.USER_UNKNOWN
+
+    hss.ctl("subscriber", "delete", first.imsi)
+    assert server.rir(msisdn="15550001").result == codes.USER_UNKNOWN
+    third, mme = hss.subscriber(msisdn="15550001"), hss.node("mme1.example.org")
+    for card, msisdn in (second, "15550002"), (third, "15550001"):
+        assert mme.ulr(card.imsi).result == SUCCESS
+        assert server.rir(msisdn=msisdn)["User-Name"] == card.imsi
+
+
 def test_an_attach_is_seen_until_the_purge(hss, server, mme):
     for card in [user(hss, DEVICE) for _ in range(4)]:
         assert server.rir(card.imsi).result == sh.ABSENT_USER
