@@ -3,6 +3,10 @@
 #include "dataplane/clock.h"
 #include "dataplane/dataplane.h"
 
+enum {
+    ROUNDS_MAX = 1024
+};
+
 struct place {
     digits_t imsi;
     const struct subscriber_state *state;
@@ -81,7 +85,8 @@ bool write_behind_catch_up(struct ledger *ledger, struct error *error)
 bool write_behind_empty(struct ledger *ledger, const struct partition_set *partitions,
                         struct error *error)
 {
-    for (unsigned rounds = 1; tables_mark_unsaved(ledger->dataplane, partitions) > 0; rounds *= 2) {
+    for (unsigned rounds = 1; tables_mark_unsaved(ledger->dataplane, partitions) > 0;
+         rounds = rounds < ROUNDS_MAX ? 2 * rounds : rounds) {
         bool more = true;
         for (unsigned i = 0; more && i < rounds; i++)
             if (!write_behind_save(ledger, &more, error))
