@@ -16,7 +16,8 @@ enum {
     TRUSTED_PERCENT = 90, /* of a lease; the rest is for clocks that run at different rates */
 };
 
-#define RETRY_NS (250 * NS_PER_MS)
+#define RETRY_NS        (250 * NS_PER_MS)
+#define REVISION_UNREAD INT64_MAX
 
 static struct standing standing_now(struct cluster *cluster)
 {
@@ -31,10 +32,21 @@ static struct standing standing_now(struct cluster *cluster)
     };
 }
 
+/* No command waits for a node whose lease has run out. So after a lapse the workers get the new
+ * lease only once the tables have the first revision that was read under it. */
+static void grant_lease(struct cluster *cluster)
+{
+    bool is_current = cluster->followed >= cluster->lease.must_follow;
+
+    placement_set_lease(cluster->ledger->dataplane, is_current ? cluster->lease_until : 0);
+}
+
 static void set_lease(struct cluster *cluster, int64_t until)
 {
+    if (clock_ns() >= cluster->lease_until && cluster->state != MEMBER_STARTING)
+        cluster->lease.must_follow = REVISION_UNREAD;
     cluster->lease_until = until;
-    placement_set_lease(cluster->ledger->dataplane, until);
+    grant_lease(cluster);
 }
 
 static int64_t renewal_due(const struct cluster *cluster)
@@ -64,7 +76,7 @@ static bool renew(struct cluster *cluster, struct error *error)
     }
     lease->renewed_at = began;
     lease->told = standing;
-    lease->told_run = run;
+    lease->told_run = renewed ? run : 0;
     return true;
 }
 
@@ -158,9 +170,16 @@ static int64_t lease_turn(struct cluster *cluster)
     if (lease->failing)
         log_line("the database answers again");
     lease->failing = false;
+    if (lease->must_follow == REVISION_UNREAD)
+        lease->must_follow = lease->roster.revision;
+    grant_lease(cluster);
     publish(cluster);
     if (!evict_lapsed(cluster, &error))
         log_limited("cannot take over from a node whose lease has run out: %s", error.text);
+
+    /* It has been evicted before its time, and a renewal will say so. */
+    if (lease->told_run && !roster_find(&lease->roster, lease->told_run))
+        lease->renewed_at -= cluster->settings->lease_ns;
     return renewal_due(cluster);
 }
 

@@ -41,6 +41,7 @@ struct cluster {
         struct standing told;
         int64_t told_run, renewed_at;
         int64_t heard_at, heard_since; /* from the database, without a break */
+        int64_t must_follow;           /* the revision, before the workers get the lease */
         bool failing;
     } lease;
 

@@ -10,14 +10,20 @@
          (each) < (roster)->members + (roster)->member_count; (each)++)
 // NOLINTEND(bugprone-macro-parentheses)
 
+/* One that has loaded its partitions may be listening already. */
+static bool may_answer(const struct member *member)
+{
+    return member_has_lease(member) &&
+           (member->standing.state != MEMBER_STARTING || member->standing.partitions > 0);
+}
+
+/* A roster from before the commit would not show a node that has got its lease back since. */
 bool cluster_has_followed(struct cluster *cluster, int64_t revision)
 {
-    bool followed = true;
-
     pthread_mutex_lock(&cluster->lock);
+    bool followed = cluster->roster.revision >= revision;
     FOR_EACH_NODE (member, &cluster->roster)
-        if (member_has_lease(member) && member->standing.state != MEMBER_STARTING &&
-            member->run != cluster->run)
+        if (may_answer(member) && member->run != cluster->run)
             followed &= member->standing.followed >= revision;
     pthread_mutex_unlock(&cluster->lock);
     return followed;

@@ -153,12 +153,13 @@ static bool read_news(struct roll *roll, struct roster *roster, struct error *er
     return true;
 }
 
-/* The partitions first, so that an owner who is not among the members has truly ended. */
+/* The members last, so that they are no older than the revision, and an owner who is not among them
+ * has truly ended. */
 bool roll_read(struct roll *roll, struct roster *roster, struct error *error)
 {
     pg_has_news(&roll->link); /* what has been announced so far is about to be read */
-    return read_partitions(roll, roster, error) && read_members(roll, roster, error) &&
-           read_news(roll, roster, error);
+    return read_news(roll, roster, error) && read_partitions(roll, roster, error) &&
+           read_members(roll, roster, error);
 }
 
 bool roll_evict(struct roll *roll, struct error *error)
