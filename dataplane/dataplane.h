@@ -18,6 +18,12 @@ struct link {
     connection_id connection;
 };
 
+/* A node closes the connection on which a message is too long, so a request goes to a sibling only
+ * if it leaves room for a Route-Record, or for what a refusal adds. */
+enum {
+    SIBLING_HEADROOM = 1024
+};
+
 struct report {
     struct letter letter;
     enum report_kind {
@@ -26,6 +32,7 @@ struct report {
         REPORT_MESSAGE,  /* of the base protocol, an answer, or any before the link is admitted */
         REPORT_CLOSED,   /* for `reason` */
         REPORT_OUTBOUND, /* a request to send; `outbound.body` is `bytes` */
+        REPORT_RELAY,    /* a sibling's valid request for a host outside the cluster */
     } kind;
     struct link link;
     uint16_t stream;
@@ -93,6 +100,11 @@ void dataplane_admit(struct dataplane *dataplane, struct link link, const struct
 void dataplane_limit(struct dataplane *dataplane, struct link link,
                      const struct peer_limits *limits);
 
+/* Should the peer be a sibling, its subscribers' requests are proxied on this link, for these
+ * roles; with none, no longer. It has `timeout_ns` to answer each. */
+void dataplane_set_way(struct dataplane *dataplane, const struct serving_node *peer,
+                       struct link link, unsigned roles, int64_t timeout_ns);
+
 /* Returns a request that was reported because it came hard behind the CER. */
 void dataplane_resubmit(struct dataplane *dataplane, struct link link, uint16_t stream,
                         struct span request);
@@ -103,6 +115,18 @@ void dataplane_send(struct dataplane *dataplane, struct link link, uint16_t stre
 /* As dataplane_send, but dropped and counted while the peer is not taking what we send. */
 void dataplane_send_request(struct dataplane *dataplane, struct link link, struct span request);
 void dataplane_close(struct dataplane *dataplane, struct link link, const char *reason);
+
+/* The request of a REPORT_RELAY. */
+struct relayed {
+    struct link link;
+    uint16_t stream;
+    const struct serving_node *from, *to;
+    struct message message;
+};
+
+/* Answers it. `received` is what that answer was made from, for tracing; or NULL. */
+void dataplane_send_relayed(struct dataplane *dataplane, const struct relayed *relayed,
+                            const struct message *received, struct span answer);
 
 /* Has the subscriber's owner act on the answer to our request; on its failure, if that is empty. */
 void dataplane_conclude(struct dataplane *dataplane, const struct outbound *request,

@@ -28,6 +28,7 @@ secant_workers = declare_dependency(
     'worker/collect.c', 'worker/dataplane.c', 'worker/errands.c', 'worker/handoff.c',
     'worker/identities.c', 'worker/intake.c', 'worker/links.c', 'worker/notify.c',
     'worker/outcomes.c', 'worker/overload.c', 'worker/placement.c', 'worker/post.c',
+    'worker/proxy.c',
     'worker/resolve.c', 'worker/screen.c', 'worker/serve.c', 'worker/tables.c', 'worker/taps.c',
     'worker/waiting.c', 'worker/walk.c', 'worker/worker.c', 'worker/write_behind.c',
     dependencies: secant_transport),

@@ -104,7 +104,7 @@ static void admit(struct control *control, const struct peer *peer)
     dataplane_limit(control->dataplane, peer->link, peer->config ? &peer->config->limits : NULL);
     dataplane_admit(control->dataplane, peer->link, peer->node,
                     capabilities_offered(control, peer));
-    control->peers.generation++;
+    routes_update(control, peer);
 }
 
 static void note_open(struct control *control, struct peer *peer)
@@ -114,6 +114,7 @@ static void note_open(struct control *control, struct peer *peer)
 
     *last_state_id = peer->origin_state_id;
     peer->opened_at = control->now;
+    routes_note_sibling(control, peer);
     control->counters.peers_opened++;
     control->counters.peers_restarted += restarted;
     log_line("%s is open%s", peer_label(peer).text, restarted ? "; it has restarted" : "");

@@ -5,6 +5,7 @@
 #include "controlplane/control/thread.h"
 #include "dataplane/clock.h"
 #include "dataplane/log.h"
+#include "dataplane/placement.h"
 #include "lib/base/text.h"
 #include "lib/model/roles.h"
 
@@ -126,10 +127,16 @@ static void owed_done(struct control *control, void *context, const struct messa
                       const char *failure)
 {
     struct owed_reset *owed = context;
+    int64_t pause = control->config->request_ns;
+
+    if (answer && pause > SEEK_EVERY_NS &&
+        placement_is_sibling(control->dataplane, avp_span(message_find(answer, AVP_ORIGIN_HOST))))
+        pause = SEEK_EVERY_NS;
 
     /* A protocol error means that it did not reach the node. */
-    if (failure || result_of(answer).code / RESULT_CLASS_SIZE == RESULT_CLASS_PROTOCOL_ERROR)
-        owed->due_at = control->now + control->config->request_ns;
+    if (!answer || failure ||
+        result_of(answer).code / RESULT_CLASS_SIZE == RESULT_CLASS_PROTOCOL_ERROR)
+        owed->due_at = control->now + pause;
     else
         owed_remove(control, owed);
 }

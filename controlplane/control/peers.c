@@ -61,7 +61,7 @@ void peer_fail(struct control *control, struct peer *peer, const char *reason)
     if (!peer->ending.text[0])
         error_set(&peer->ending, "%s", reason);
     peer->state = PEER_CLOSED;
-    control->peers.generation++;
+    routes_update(control, peer);
     socket_close(control, peer);
     if (peer->link.connection)
         dataplane_close(control->dataplane, peer->link, "we closed it");
@@ -97,9 +97,10 @@ void peer_step(struct control *control, struct peer *peer, enum peer_event event
 {
     struct peer_transition transition = peer_transition(peer->state, event);
 
-    if (transition.next != peer->state)
-        control->peers.generation++;
-    peer->state = transition.next;
+    if (transition.next != peer->state) {
+        peer->state = transition.next;
+        routes_update(control, peer);
+    }
 
     send_what_is_due(control, peer, transition.actions);
     if (transition.actions & PEER_SET_TIMER)
@@ -142,7 +143,7 @@ void peer_remove(struct control *control, struct peer *peer, const char *reason)
         dial_ended(control, dial, peer, reason);
 
     peer->state = PEER_CLOSED;
-    control->peers.generation++;
+    routes_update(control, peer);
     if (peer->opened_at)
         requests_fail_over(control, peer);
 
@@ -184,6 +185,7 @@ void peers_tick(struct control *control)
 {
     for (struct peer *peer = TAILQ_FIRST(&control->peers.all), *next; peer; peer = next) {
         next = TAILQ_NEXT(peer, entry);
+        routes_note_sibling(control, peer);
         peer_tick(control, peer);
     }
 }

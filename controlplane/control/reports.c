@@ -132,6 +132,8 @@ void reports_take(struct control *control, struct report *report)
         take_opened(control, peer, report);
     else if (peer && report->kind == REPORT_CLOSED)
         peer_remove(control, peer, report->reason);
+    else if (peer && report->kind == REPORT_RELAY)
+        relays_take(control, peer, report);
     else if (peer)
         taken = take_message(control, peer, report);
     if (!taken)

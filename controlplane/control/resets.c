@@ -70,10 +70,16 @@ void reset_targets_free(struct reset_targets *targets)
 const struct serving_node *reset_open_way(struct control *control,
                                           const struct reset_target *target)
 {
-    for (size_t i = 0; i < target->way_count; i++)
-        if (routes_choose(control, target->ways[i], target->command))
+    const struct serving_node *by_sibling = NULL;
+
+    for (size_t i = 0; i < target->way_count; i++) {
+        const struct peer *peer = routes_choose(control, target->ways[i], target->command);
+        if (peer && !peer->sibling)
             return target->ways[i];
-    return NULL;
+        if (peer && !by_sibling)
+            by_sibling = target->ways[i];
+    }
+    return by_sibling;
 }
 
 void reset_send(struct control *control, const struct reset_target *target, struct span avps,

@@ -2,6 +2,7 @@
 #include <strings.h>
 
 #include "controlplane/control/thread.h"
+#include "dataplane/placement.h"
 #include "lib/model/roles.h"
 
 /* The lowest is chosen. */
@@ -10,6 +11,7 @@ enum {
     COST_LISTED, /* and its place in the route's list */
     COST_ITS_AGENT = COST_LISTED + ROUTE_PEERS_MAX,
     COST_OTHER_RELAY,
+    COST_SIBLING,
     COST_SUSPECT, /* added, so that it comes after all the rest (RFC 3539 3.4.1) */
     COST_NO_WAY = 2 * COST_SUSPECT,
 };
@@ -26,33 +28,59 @@ static unsigned cost_of_way(const struct peer *peer, const struct serving_node *
         return COST_ITS_AGENT;
     if (!route && peer->relay && !span_equal_nocase(node->host, node->via))
         return COST_OTHER_RELAY;
-    return COST_NO_WAY;
+    return peer->sibling ? COST_SIBLING : COST_NO_WAY;
 }
 
-static bool is_usable(const struct control *control, const struct peer *peer, unsigned role,
-                      const struct detours *detours)
+/* What a peer is sought for. */
+struct search {
+    const struct serving_node *node;
+    unsigned role;
+    bool onward; /* the request has come from a sibling */
+    struct detours detours;
+};
+
+static unsigned roles_in_service(const struct control *control, const struct peer *peer)
 {
-    if (!peer_state_is_open(peer->state) || peer_state_is_reopening(peer->state) ||
-        !(peer->roles & capabilities_offered(control, peer) & role))
+    if (!peer_state_is_open(peer->state) || peer_state_is_reopening(peer->state))
+        return 0;
+    return peer->roles & capabilities_offered(control, peer);
+}
+
+static bool only_siblings_remain(const struct detours *detours)
+{
+    return detours->count == COUNT_OF(detours->tried);
+}
+
+static bool is_usable(const struct control *control, const struct peer *peer,
+                      const struct search *search)
+{
+    const struct detours *detours = &search->detours;
+
+    if (!(roles_in_service(control, peer) & search->role) || (search->onward && peer->sibling))
         return false;
     for (unsigned i = 0; i < detours->count; i++)
         if (detours->tried[i] == peer->node->id)
             return false;
-    return true;
+    return !only_siblings_remain(detours) ||
+           (peer->sibling && peer->node->id > detours->last_sibling);
 }
 
-static const struct peer *cheapest(const struct control *control, const struct serving_node *node,
-                                   unsigned role, const struct detours *detours, unsigned below)
+static const struct peer *cheapest(const struct control *control, const struct search *search,
+                                   unsigned below)
 {
-    const struct route_config *route = config_find_route(control->config, node->realm, role);
+    const struct route_config *route =
+        config_find_route(control->config, search->node->realm, search->role);
     const struct peer *peer, *best = NULL;
 
     TAILQ_FOREACH (peer, &control->peers.all, entry) {
-        if (!is_usable(control, peer, role, detours))
+        if (!is_usable(control, peer, search))
             continue;
-        unsigned cost =
-            cost_of_way(peer, node, route) + (peer->state == PEER_SUSPECT ? COST_SUSPECT : 0);
-        if (cost < below) {
+        unsigned cost = only_siblings_remain(&search->detours)
+                            ? COST_SIBLING
+                            : cost_of_way(peer, search->node, route);
+        cost += peer->state == PEER_SUSPECT ? COST_SUSPECT : 0;
+        if (cost < below ||
+            (cost == COST_SIBLING && cost == below && best && peer->node->id < best->node->id)) {
             below = cost;
             best = peer;
         }
@@ -60,24 +88,58 @@ static const struct peer *cheapest(const struct control *control, const struct s
     return best;
 }
 
-const struct peer *routes_choose(struct control *control, const struct serving_node *node,
-                                 enum command_id command)
+static const struct peer *choose(struct control *control, const struct serving_node *node,
+                                 enum command_id command, bool onward)
 {
     struct route *known = &control->requests.routes[node->id];
     unsigned role = role_of_application(command_application(command));
 
-    if (known->generation != control->peers.generation || known->role != role)
-        *known = (struct route){
-            cheapest(control, node, role, &(struct detours){.count = 0}, COST_NO_WAY),
-            control->peers.generation, role};
+    if (known->generation != control->peers.generation || known->role != role ||
+        known->onward != onward) {
+        struct search search = {.node = node, .role = role, .onward = onward};
+        *known = (struct route){cheapest(control, &search, COST_NO_WAY), control->peers.generation,
+                                role, onward};
+    }
     return known->peer;
 }
 
-const struct peer *routes_choose_other(const struct control *control,
-                                       const struct outbound *outbound,
-                                       const struct detours *detours)
+const struct peer *routes_choose(struct control *control, const struct serving_node *node,
+                                 enum command_id command)
 {
-    return cheapest(control, outbound->node,
-                    role_of_application(command_application(outbound->command)), detours,
-                    COST_SUSPECT);
+    return choose(control, node, command, false);
+}
+
+const struct peer *routes_choose_onward(struct control *control, const struct serving_node *node,
+                                        enum command_id command)
+{
+    return choose(control, node, command, true);
+}
+
+const struct peer *routes_choose_other(const struct control *control, const struct pending *request)
+{
+    const struct outbound *outbound = &request->outbound;
+    struct search search = {outbound->node,
+                            role_of_application(command_application(outbound->command)),
+                            request->relayed != NULL, request->detours};
+
+    return cheapest(control, &search, COST_SUSPECT);
+}
+
+/* The workers are not given a suspect peer: a redirect is then of more use than a time-out. */
+void routes_update(struct control *control, const struct peer *peer)
+{
+    control->peers.generation++;
+    if (peer->node)
+        dataplane_set_way(control->dataplane, peer->node, peer->link,
+                          peer->state == PEER_SUSPECT ? 0 : roles_in_service(control, peer),
+                          control->config->request_ns);
+}
+
+void routes_note_sibling(struct control *control, struct peer *peer)
+{
+    if (peer->opened_at && !peer->sibling &&
+        placement_is_sibling(control->dataplane, peer->node->host)) {
+        peer->sibling = true;
+        control->peers.generation++;
+    }
 }

@@ -81,6 +81,7 @@ static void *control_main(void *context)
             dials_tick(control);
             requests_tick(control);
             held_release(control);
+            held_seek(control);
             held_expire(control, control->now);
             resets_tick(control);
         }

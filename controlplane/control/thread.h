@@ -10,6 +10,7 @@
  *   routes.c        which peer leads to a node
  *   requests.c      the requests that we start: answers, failover and time-outs
  *   held.c          those that wait for a way to their node
+ *   relays.c        a sibling's requests, on their way to a node
  *   resets.c        who is sent a Reset
  *   owed.c          Resets for nodes that have missed something
  *   orders.c        requests on the operator's command
@@ -24,6 +25,7 @@
 #include "controlplane/config/config.h"
 #include "controlplane/control.h"
 #include "controlplane/control/life.h"
+#include "dataplane/clock.h"
 #include "dataplane/stream/tls.h"
 #include "dataplane/tables.h"
 #include "lib/diameter/peer.h"
@@ -32,6 +34,9 @@ enum {
     PENDING_MAX = 65536,
     DETOURS_MAX = 3,
 };
+
+/* Siblings do not tell us when a node connects to them, so they are tried again this often. */
+#define SEEK_EVERY_NS NS_PER_SEC
 
 /* A descriptor that the loop waits for. First in its owner. */
 struct watch {
@@ -68,6 +73,7 @@ struct peer {
     const struct peer_config *config; /* NULL if a reload has left it out */
     unsigned roles;                   /* that it has advertised */
     bool relay;
+    bool sibling; /* another node of our cluster */
     uint32_t origin_state_id;
     uint32_t dwr_id, dpr_id; /* the Hop-by-Hop Identifiers of our latest */
     int64_t opened_at;
@@ -102,10 +108,12 @@ struct dials {
 typedef void request_done(struct control *control, void *context, const struct message *answer,
                           const char *failure);
 
-/* The peers by which a request has been sent in vain, by their nodes' numbers. */
+/* The peers by which a request has been sent in vain, by their nodes' numbers. Once `tried` is full
+ * only siblings remain, in the order of those numbers. */
 struct detours {
-    uint32_t tried[DETOURS_MAX];
+    uint32_t tried[1 + DETOURS_MAX];
     unsigned count;
+    uint32_t last_sibling;
 };
 
 struct pending {
@@ -115,6 +123,10 @@ struct pending {
     int64_t deadline;
     struct detours detours;
     bool was_sent, was_held;
+    bool was_refused; /* by every way, when it was last sent */
+    bool is_scout;    /* it has left the held ones, to see whether a sibling leads to its node */
+    int64_t held_until;
+    const struct relayed *relayed; /* if it is a sibling's; `outbound` then has no body */
     struct outbound outbound;
     struct report *report; /* holds the body, or else `own_body` does */
     uint8_t *own_body;
@@ -124,10 +136,12 @@ struct pending {
 
 struct requests {
     uint32_t next_id, oldest_id;
+    bool has_concluded;                  /* one of our own, since the last tick */
     struct pending pending[PENDING_MAX]; /* by identifier */
     struct route {
         const struct peer *peer;
         unsigned generation, role;
+        bool onward;
     } routes[NODES_MAX + 1]; /* by node: the last one chosen, while no peer has changed */
 };
 
@@ -135,6 +149,20 @@ struct held {
     TAILQ_HEAD(, held_request) all;
     size_t count, bytes;
     unsigned generation; /* of the peers, when ways were last sought */
+    int64_t seek_at;
+    struct absence {
+        unsigned held;
+        enum {
+            NODE_UNTRIED,
+            NODE_AWAY,   /* no sibling has led to it */
+            NODE_SOUGHT, /* the oldest of its requests is out as a scout */
+        } state;
+    } by_node[NODES_MAX + 1];
+};
+
+struct relays {
+    size_t count, bytes;
+    const struct serving_node *known_as[NODES_MAX + 1]; /* by a node with no `via`: with its last */
 };
 
 /* One node that is to be reset, under each of the peers by which it has come. */
@@ -192,6 +220,7 @@ struct control {
     struct dials dials;
     struct requests requests;
     struct held held;
+    struct relays relays;
     struct owed owed;
     uint8_t reset_body[OUTBOUND_BYTES];
     struct control_counters counters;
@@ -266,20 +295,33 @@ unsigned capabilities_offered(const struct control *control, const struct peer *
 /* routes.c: the best peer for a request, or NULL */
 const struct peer *routes_choose(struct control *control, const struct serving_node *node,
                                  enum command_id command);
+const struct peer *routes_choose_onward(struct control *control, const struct serving_node *node,
+                                        enum command_id command); /* never a sibling */
 const struct peer *routes_choose_other(const struct control *control,
-                                       const struct outbound *outbound,
-                                       const struct detours *detours);
+                                       const struct pending *request);
+
+/* After a change to a peer's state or its entry. */
+void routes_update(struct control *control, const struct peer *peer);
+
+/* A peer may connect before we have read that it has joined. */
+void routes_note_sibling(struct control *control, struct peer *peer);
 
 /* requests.c */
 bool request_is_push(enum command_id command); /* an IDR or a DSR */
+bool request_is_barred(const struct peer *peer, enum command_id command);
 void requests_init(struct requests *requests);
 uint32_t requests_next_id(struct requests *requests);
-bool requests_are_pending(
-    const struct requests *requests); /* until the tick after the last answer */
+
+/* Of our own; and until the tick after the last answer. */
+bool requests_are_pending(const struct requests *requests);
 
 /* Takes over the report, which may be NULL. `done` is called once, and perhaps at once. */
 void requests_send(struct control *control, const struct outbound *outbound, struct report *report,
                    request_done *done, void *context);
+
+/* `done` is called in the same way, with `relayed` as its context. */
+void requests_relay(struct control *control, struct relayed *relayed, const struct peer *peer,
+                    request_done *done);
 void requests_answered(struct control *control, const struct peer *peer, struct message *answer);
 
 /* Sends the peer's unanswered requests another way. Those that have none fail if it has closed. */
@@ -295,6 +337,18 @@ bool held_add(struct control *control, struct pending *request); /* true if it h
 void held_release(struct control *control);                      /* sends those that have a way */
 void held_expire(struct control *control, int64_t until);
 
+/* Whether a request that has a way must stay behind those that are held for its node. */
+bool held_blocks(const struct control *control, const struct serving_node *node,
+                 const struct peer *way);
+
+/* As held_add, for a request that no sibling could deliver. */
+bool held_add_refused(struct control *control, struct pending *request);
+void held_seek(struct control *control);
+void held_scout_ended(struct control *control, struct pending *scout);
+
+/* relays.c */
+void relays_take(struct control *control, const struct peer *sibling, const struct report *report);
+
 /* resets.c */
 
 /* For one Reset command, or for both with COMMAND_UNKNOWN; `only_host` may be NULL. */
@@ -304,7 +358,7 @@ void reset_targets_free(struct reset_targets *targets);
 void reset_send(struct control *control, const struct reset_target *target, struct span avps,
                 request_done *done, void *context);
 
-/* The first of its ways that an open peer leads to, or NULL. */
+/* The first of its ways that an open peer leads to, or else a sibling may; or NULL. */
 const struct serving_node *reset_open_way(struct control *control,
                                           const struct reset_target *target);
 

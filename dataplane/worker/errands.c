@@ -20,6 +20,11 @@ struct errand {
             unsigned roles;
         };
         struct outbound request;
+        struct {
+            digits_t imsi;
+            const struct serving_node *node;
+            struct span received;
+        } relayed;
     };
     struct span bytes;
 };
@@ -156,6 +161,36 @@ void dataplane_send_request(struct dataplane *dataplane, struct link link, struc
 {
     errand_post(dataplane,
                 &(struct errand){.run = run_send_request, .to.link = link, .bytes = request});
+}
+
+static void run_send_relayed(struct worker *worker, const struct errand *errand)
+{
+    run_send(worker, errand);
+    if (worker->tapped) {
+        uint8_t taps = taps_matching(worker, errand->relayed.imsi);
+        if (errand->relayed.received.len > 0)
+            taps_copy(worker, taps, errand->relayed.node, true, errand->relayed.received);
+        taps_copy(worker, taps, errand->to.peer, false, errand->bytes);
+    }
+}
+
+void dataplane_send_relayed(struct dataplane *dataplane, const struct relayed *relayed,
+                            const struct message *received, struct span answer)
+{
+    struct span original = received ? received->bytes : (struct span){0};
+    struct errand *errand = errand_copy(
+        &(struct errand){
+            .run = run_send_relayed,
+            .to = {.link = relayed->link, .stream = relayed->stream, .peer = relayed->from},
+            .relayed.imsi = imsi_parse(avp_span(message_find(&relayed->message, AVP_USER_NAME))),
+            .relayed.node = relayed->to,
+            .bytes = answer},
+        original.len);
+
+    if (errand) {
+        errand->relayed.received = span_copy((uint8_t *)(errand + 1) + answer.len, original);
+        mailbox_deliver(dataplane->workers[relayed->link.worker]->mailbox, &errand->letter);
+    }
 }
 
 static void run_close(struct worker *worker, const struct errand *errand)

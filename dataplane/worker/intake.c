@@ -35,6 +35,8 @@ static void link_opened(struct worker *worker, connection_id connection)
 
 static void link_closed(struct worker *worker, struct worker_link *link, const char *reason)
 {
+    if (link->proxied)
+        proxy_end(worker, link);
     link->farewell->reason = reason;
     report_post(worker, link->farewell);
     link->farewell = NULL;
@@ -111,6 +113,9 @@ static void take_message(struct worker *worker, struct worker_link *link, uint16
         take_request(worker, link, request);
         return;
     }
+    if (link->proxied && !(message->flags & MESSAGE_REQUEST) &&
+        proxy_take_answer(worker, link, message))
+        return;
 
     struct report *report = report_create(worker, REPORT_MESSAGE, bytes);
     if (report) {
@@ -166,6 +171,8 @@ size_t intake_poll(struct worker *worker, bool reading)
             link_failed(worker, event);
     }
     serve_taken(worker);
+    if (!LIST_EMPTY(&worker->proxy.tables))
+        proxy_poll(worker);
     return count;
 }
 

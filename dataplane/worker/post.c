@@ -86,15 +86,51 @@ static void answer_open(struct letter *letter, void *worker)
     pool_give_back(answer);
 }
 
+static void send_here(struct worker *worker, const struct reply_to *to, struct span answer)
+{
+    transport_send(worker->transport, to->link.connection, to->stream, answer);
+    outcome_sent(worker, to);
+    if (to->taps)
+        taps_copy(worker, to->taps, to->peer, false, answer);
+}
+
+static bool is_too_long(const struct worker *worker, const struct reply_to *to, struct span answer)
+{
+    return worker->share.partial && answer.len > worker->dataplane->config.network.message_max &&
+           placement_is_sibling(worker->dataplane, to->peer->host);
+}
+
+/* The sibling would close the connection. The worker's buffer may hold other answers still. */
+static void send_refusal_instead(struct worker *worker, const struct reply_to *to,
+                                 struct span answer)
+{
+    size_t room = worker->dataplane->config.network.message_max;
+    struct writer writer = writer_on(pool_alloc(worker->pool, room), room);
+    struct message original; /* has all that a refusal repeats of the request */
+
+    if (!writer.data) {
+        counter_add(&worker->counters.drop_no_memory, 1);
+        return;
+    }
+    counter_add(&worker->counters.answers_too_long, 1);
+    message_open(&original, answer);
+    answer_put(&writer, &original, &worker->policy.self,
+               (struct result){.code = DIAMETER_UNABLE_TO_DELIVER,
+                               .message = "the answer is too long to pass through another node"});
+    if (!writer.failed)
+        send_here(worker, to, writer_span(&writer));
+    pool_free(writer.data);
+}
+
 void post_answer(struct worker *worker, const struct reply_to *to, struct span answer)
 {
     if (answer.len == 0)
         return;
     if (to->link.worker == worker->number) {
-        transport_send(worker->transport, to->link.connection, to->stream, answer);
-        outcome_sent(worker, to);
-        if (to->taps)
-            taps_copy(worker, to->taps, to->peer, false, answer);
+        if (is_too_long(worker, to, answer))
+            send_refusal_instead(worker, to, answer);
+        else
+            send_here(worker, to, answer);
         return;
     }
 

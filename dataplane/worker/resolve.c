@@ -1,10 +1,12 @@
 /* User identity to HSS resolution (TS 29.272 8, TS 29.328 6.5, TS 29.173 6.1.9, TS 29.336 6.1.10),
- * for a request about a subscriber whom this node does not serve. */
+ * for a request about a subscriber whom this node does not serve; and the way back, for the
+ * requests of the node that does. */
 #include "dataplane/worker/worker.h"
+#include "lib/diameter/relay.h"
 
 /* RFC 6733 6.1.8. With no Redirect-Host-Usage it is not to be cached, since partitions move. */
-static struct span redirect(struct worker *worker, const struct request *request,
-                            const struct sibling *owner)
+struct span resolve_redirect(struct worker *worker, const struct request *request,
+                             const struct sibling *owner)
 {
     struct result result = failure(DIAMETER_REDIRECT_INDICATION);
     struct writer *answer = worker_writer(worker);
@@ -29,10 +31,36 @@ struct span resolve_refuse(struct worker *worker, const struct request *request)
                          (struct result){.code = DIAMETER_TOO_BUSY, .message = why});
 }
 
+/* A node that has passed it on disagrees with us about the owner, and one of us will soon know
+ * better. Until then neither another hop nor a redirect can be trusted (RFC 6733 6.1.7). */
+static bool was_resolved(const struct worker *worker, const struct request *request,
+                         const struct sibling *owner)
+{
+    return placement_is_sibling(worker->dataplane, request->reply_to.peer->host) ||
+           relay_has_passed(&request->message, owner->node->host);
+}
+
+/* The control thread knows the ways to the serving nodes. */
+static struct span relay(struct worker *worker, const struct request *request)
+{
+    struct report *report = report_create(worker, REPORT_RELAY, request->message.bytes);
+
+    if (!report)
+        return serve_refusal(worker, request, failure(DIAMETER_TOO_BUSY));
+    report->link = request->reply_to.link;
+    report->stream = request->reply_to.stream;
+    report_post(worker, report);
+    return (struct span){0};
+}
+
 struct span resolve_request(struct worker *worker, const struct request *request)
 {
+    if (!request->procedure)
+        return relay(worker, request);
+
     const struct sibling *owner =
         request->key ? placement_owner(worker->dataplane, partition_of(request->key)) : NULL;
-
-    return owner ? redirect(worker, request, owner) : resolve_refuse(worker, request);
+    if (!owner || was_resolved(worker, request, owner))
+        return resolve_refuse(worker, request);
+    return proxy_request(worker, request, owner);
 }

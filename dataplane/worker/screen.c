@@ -4,17 +4,8 @@
 #include "dataplane/worker/worker.h"
 #include "lib/base/text.h"
 #include "lib/diameter/grammar.h"
+#include "lib/diameter/relay.h"
 #include "lib/model/roles.h"
-
-/* RFC 6733 6.1.3 */
-static bool has_looped(const struct identity *self, const struct message *request)
-{
-    for (struct avp hop = message_find(request, AVP_ROUTE_RECORD); avp_present(hop);
-         hop = avp_find_next(message_body(request), hop))
-        if (span_equal_nocase(avp_span(hop), self->host))
-            return true;
-    return false;
-}
 
 /* RFC 6733 6.1.4 */
 static struct result check_destination(const struct worker *worker, const struct message *request)
@@ -22,9 +13,13 @@ static struct result check_destination(const struct worker *worker, const struct
     const struct identity *self = &worker->policy.self;
     struct avp host = message_find(request, AVP_DESTINATION_HOST);
 
-    if (has_looped(self, request))
+    if (relay_has_passed(request, self->host))
         return failure(DIAMETER_LOOP_DETECTED);
     if (span_equal_nocase(avp_span(host), self->host))
+        return success();
+
+    /* An MME keeps the name of the node that last served the subscriber (TS 29.272 8). */
+    if (avp_present(host) && placement_is_sibling(worker->dataplane, avp_span(host)))
         return success();
 
     struct span realm = avp_span(message_find(request, AVP_DESTINATION_REALM));
@@ -33,8 +28,7 @@ static struct result check_destination(const struct worker *worker, const struct
                     printable(self->realm).text);
         return failure(DIAMETER_REALM_NOT_SERVED);
     }
-    /* An MME keeps the name of the node that last served the subscriber (TS 29.272 8). */
-    if (avp_present(host) && !placement_is_sibling(worker->dataplane, avp_span(host))) {
+    if (avp_present(host)) {
         log_limited("a request is for host %s, and we are %s", printable(avp_span(host)).text,
                     printable(self->host).text);
         return failure(DIAMETER_UNABLE_TO_DELIVER);
@@ -87,6 +81,34 @@ static struct result check_limits(struct worker *worker, struct worker_link *lin
     return result;
 }
 
+/* Of a request that an HSS sends, and does not serve. */
+static bool is_for_relay(const struct worker *worker, const struct worker_link *link,
+                         const struct message *request)
+{
+    struct avp host = message_find(request, AVP_DESTINATION_HOST);
+
+    return placement_is_sibling(worker->dataplane, link->peer->host) &&
+           (link->roles & role_of_application(request->application)) &&
+           (request->flags & MESSAGE_PROXIABLE) && avp_present(host) &&
+           !placement_is_sibling(worker->dataplane, avp_span(host));
+}
+
+static struct result screen_relayed(struct worker *worker, const struct worker_link *link,
+                                    const struct message *request)
+{
+    digits_t imsi = imsi_parse(avp_span(message_find(request, AVP_USER_NAME)));
+
+    if (relay_has_passed(request, worker->policy.self.host)) {
+        counter_add(&worker->counters.requests_misrouted, 1);
+        return failure(DIAMETER_LOOP_DETECTED);
+    }
+
+    struct result result = link->limits ? limits_check(link->limits, request, imsi) : success();
+    if (!result_ok(result))
+        counter_add(&worker->counters.requests_not_allowed, 1);
+    return result;
+}
+
 struct result screen_request(struct worker *worker, struct worker_link *link,
                              struct request *request)
 {
@@ -100,6 +122,9 @@ struct result screen_request(struct worker *worker, struct worker_link *link,
     }
 
     request->procedure = procedure_find(message->command);
+    if (!request->procedure && is_for_relay(worker, link, message))
+        return screen_relayed(worker, link, message);
+
     struct result route = check_route(worker, link, request);
     if (!result_ok(route)) {
         counter_add(&worker->counters.requests_misrouted, 1);

@@ -5,6 +5,7 @@
  *   screen.c        the checks that need no record
  *   overload.c      the backlog, what to refuse, and the reports in answers
  *   resolve.c       requests for the subscribers of other nodes
+ *   proxy.c         those that are passed to their node, and its answers
  *   handoff.c       requests to their owners and answers back, in parcels
  *   serve.c         look up, run the procedure, keep its effects
  *   write_behind.c  what the store must save, and answers that wait for it
@@ -56,7 +57,7 @@ struct reply_to {
 
 /* A request that has passed every check that needs no record. */
 struct request {
-    const struct procedure *procedure;
+    const struct procedure *procedure; /* NULL if it is a sibling's, to be relayed */
     digits_t key;
     struct reply_to reply_to;
     struct message message;
@@ -74,6 +75,7 @@ struct worker_link {
     const struct peer_limits *limits; /* or NULL */
     struct rate_meter meter;
     struct report *farewell; /* its REPORT_CLOSED, made in advance so that it cannot be lost */
+    struct proxied_table *proxied; /* NULL until a request is passed to it */
 
     /* For the control thread to read. */
     _Atomic int64_t heard_at;
@@ -139,6 +141,23 @@ struct placement {
     struct sibling *siblings[SIBLINGS_MAX];
 };
 
+/* The link of a peer in service, in one word. It has no roles if there is none. */
+struct way {
+    uint64_t connection : 48, worker : 8, roles : 8;
+};
+
+/* The control thread writes them, and the workers read. */
+struct ways {
+    _Atomic int64_t timeout_ns;
+    _Atomic struct way by_node[NODES_MAX + 1];
+};
+
+struct proxy {
+    LIST_HEAD(, proxied_table) tables;
+    int64_t swept_at;
+    atomic_size_t arriving_bytes; /* of requests in its mailbox */
+};
+
 /* What this node serves. */
 struct share {
     bool partial; /* it is in a cluster */
@@ -182,6 +201,7 @@ struct worker {
     struct outcomes outcomes;
     struct worker_link links[CONNECTIONS_MAX];
     struct shard shard;
+    struct proxy proxy;
 };
 
 struct dataplane {
@@ -202,6 +222,7 @@ struct dataplane {
     _Atomic double busy;
 
     sem_t started, finished, released;
+    struct ways ways;
 };
 
 static inline struct worker *owner_of(const struct dataplane *dataplane, digits_t key)
@@ -226,9 +247,12 @@ static inline bool worker_has_lease(const struct worker *worker)
 /* Every node has all the equipment, and can tell a user whom no node has. */
 static inline bool worker_may_answer(const struct worker *worker, const struct request *request)
 {
-    return !worker->share.partial || request->procedure->subject == SUBJECT_EQUIPMENT ||
-           (worker_has_lease(worker) &&
-            (!request->key || partitions_cover(&worker->share.partitions, request->key)));
+    if (!worker->share.partial)
+        return true;
+    return request->procedure &&
+           (request->procedure->subject == SUBJECT_EQUIPMENT ||
+            (worker_has_lease(worker) &&
+             (!request->key || partitions_cover(&worker->share.partitions, request->key))));
 }
 
 /* worker.c; the main thread's */
@@ -251,9 +275,22 @@ struct worker_link *intake_link(struct worker *worker, connection_id connection)
 struct result screen_request(struct worker *worker, struct worker_link *link,
                              struct request *request);
 
-/* resolve.c: each gives the answer, in the worker's buffer. */
+/* resolve.c: each gives the answer, in the worker's buffer; empty if it will come from elsewhere.
+ */
 struct span resolve_request(struct worker *worker, const struct request *request);
 struct span resolve_refuse(struct worker *worker, const struct request *request);
+struct span resolve_redirect(struct worker *worker, const struct request *request,
+                             const struct sibling *owner);
+
+/* proxy.c: the first is as those, and redirects if there is no way to the owner. */
+struct span proxy_request(struct worker *worker, const struct request *request,
+                          const struct sibling *owner);
+void proxy_poll(struct worker *worker);
+
+/* For a link that has `proxied`. False if the answer is to none of those requests. */
+bool proxy_take_answer(struct worker *worker, struct worker_link *link,
+                       const struct message *answer);
+void proxy_end(struct worker *worker, struct worker_link *link);
 
 /* overload.c */
 void overload_measure(struct worker *worker, bool behind);

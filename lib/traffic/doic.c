@@ -54,12 +54,22 @@ void doic_put(struct writer *answer, struct doic_state state, enum overload_repo
     group_end(answer, mark);
 }
 
-void load_put(struct writer *answer, struct span host, double busy)
+static void put_load(struct writer *answer, uint32_t type, struct span host, double busy)
 {
     size_t mark = group_begin(answer, AVP_LOAD);
 
-    put_u32(answer, AVP_LOAD_TYPE, LOAD_TYPE_HOST);
+    put_u32(answer, AVP_LOAD_TYPE, type);
     put_u64(answer, AVP_LOAD_VALUE, busy < 1 ? (uint64_t)((1 - busy) * LOAD_VALUE_IDLE) : 0);
     put_bytes(answer, AVP_SOURCEID, host);
     group_end(answer, mark);
+}
+
+void load_put(struct writer *answer, struct span host, double busy)
+{
+    put_load(answer, LOAD_TYPE_HOST, host, busy);
+}
+
+void load_put_as_agent(struct writer *answer, struct span host, double busy)
+{
+    put_load(answer, LOAD_TYPE_PEER, host, busy);
 }

@@ -47,3 +47,6 @@ void doic_put(struct writer *answer, struct doic_state state, enum overload_repo
 
 /* RFC 8583 6.1.1 */
 void load_put(struct writer *answer, struct span host, double busy);
+
+/* RFC 8583 6.1.2: for an answer that we pass on. */
+void load_put_as_agent(struct writer *answer, struct span host, double busy);
