@@ -523,7 +523,7 @@ def test_a_node_that_stays_away_is_reset_through_the_sibling_that_it_comes_to(cl
 
 
 def test_after_a_takeover_the_reset_and_later_requests_find_the_node(cluster):
-    three = cluster(3, cluster={"lease": 4})
+    three = cluster(3, cluster={"lease": 6})
     here, heir, doomed = three.nodes
     mme, cards = doomed.node(), three.cards
     assert {mme.ulr(card.imsi).result for card in cards} == {SUCCESS}
