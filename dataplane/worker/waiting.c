@@ -242,7 +242,7 @@ static void settle(struct worker *worker, struct waiter *waiter, bool committed)
 
     if (waiter->saving)
         update_settle(worker, waiter, committed);
-    else if (waiter->wait == WAIT_DISK && record)
+    else if (waiter->wait == WAIT_DISK && record && worker_holds(worker, waiter->request.key))
         write_behind_hasten(worker, record);
     else if (!is_behind_update(&worker->waiting, waiter))
         resume(worker, waiter, false);
