@@ -8,6 +8,7 @@ import pytest
 
 pytest.register_assert_rewrite("support")
 
+from support.cluster import Cluster  # noqa: E402
 from support.daemon import Daemon  # noqa: E402
 from support.namespace import Namespace  # noqa: E402
 from support.postgres import Postgres  # noqa: E402
@@ -109,6 +110,12 @@ def workers(request):
 def netns(cleanup):
     """netns() makes a Namespace."""
     return lambda: cleanup.enter_context(contextlib.closing(Namespace()))
+
+
+@pytest.fixture
+def cluster(secantd, netns, cleanup):
+    """cluster(size, lease, **settings) makes a Cluster, whose nodes have yet to start()."""
+    return lambda **options: Cluster(secantd, netns, cleanup, **options)
 
 
 @contextlib.contextmanager

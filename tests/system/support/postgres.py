@@ -1,5 +1,6 @@
 """A PostgreSQL server of a test's own."""
 
+import contextlib
 import itertools
 import os
 import pwd
@@ -74,6 +75,17 @@ class Postgres:
         done = self.tool("psql", "-h", self.directory, "-U", user, "-d", database, "-XAtq", "-v",
                          "ON_ERROR_STOP=1", "-c", statement)
         return [line.split("|") for line in done.stdout.splitlines()]
+
+    @contextlib.contextmanager
+    def holding(self, database, statement):
+        """Runs the statement in a transaction that stays open meanwhile."""
+        command = [*self._prefix, _tool("psql"), "-h", self.directory, "-U", ROLE, "-d", database,
+                   "-XAtq", "-v", "ON_ERROR_STOP=1"]
+        with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True,
+                              cwd=self.directory) as session:
+            print(f"BEGIN; {statement}; SELECT 'held';", file=session.stdin, flush=True)
+            assert session.stdout.readline() == "held\n"
+            yield
 
     def database(self):
         """The name of a new, empty one."""

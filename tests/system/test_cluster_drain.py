@@ -1,0 +1,138 @@
+"""Partitions change hands under load with nothing lost: no SQN, registration, IDR or PNR."""
+
+import concurrent.futures
+import itertools
+import json
+
+from support import codes, services as sh
+from support.cluster import RETRYABLE, Peer
+from support.tools import wait_until
+from support.usim import Usim
+from support.witness import Witness
+
+
+class Provisioning:
+    """Each round changes every card, and waits until its MME and its server have been told."""
+
+    def __init__(self, witness, through):
+        nodes = witness.cluster
+        self.witness, self.through, self.rounds = witness, through, 0
+        self.cards = [Usim(n, impu=f"sip:{n}@ims.example.org") for n in range(100, 132)]
+        through.provision(*self.cards)
+        self.mme = Peer(nodes, "mme.example.org")
+        self.server = Peer(nodes, "as.example.org", applications=(sh.SH,))
+        for card in self.cards:
+            assert self.mme.ulr(card.imsi).result == codes.SUCCESS
+            assert self.server.request(sh.SNR, sh.SH, {
+                "Vendor-Specific-Application-Id": {"Vendor-Id": codes.TGPP,
+                                                   "Auth-Application-Id": sh.SH},
+                "User-Identity": sh.identity(card.columns["impu"]), "Subs-Req-Type": 0,
+                "Data-Reference": sh.SCSCF}).result == codes.SUCCESS
+
+    def step(self):
+        number, node = self.rounds + 1, self.through
+        overrides = json.dumps({"IMS-Subscription": {"SCSCFName": f"sip:{number}"}})
+        rows = [{"imsi": card.imsi, "ambr_dl": number, "overrides": overrides}
+                for card in self.cards]
+        node.ctl("subscriber", "import", node.csv(rows))
+        for peer, command in (self.mme, codes.IDR), (self.server, sh.PNR):
+            self.witness.wait(lambda: len(peer.asked(command)) >= number * len(self.cards),
+                              f"command {command} of round {number}")
+        self.rounds = number
+
+    def judge(self):
+        numbers = range(1, self.rounds + 1)
+        assert sorted((idr["User-Name"], idr["Subscription-Data"]["AMBR"][
+            "Max-Requested-Bandwidth-DL"]) for idr in self.mme.asked(codes.IDR)) == sorted(
+                (card.imsi, number) for card in self.cards for number in numbers)
+        assert sorted((pnr["User-Identity"]["Public-Identity"], *sh.leaves(pnr).values())
+                      for pnr in self.server.asked(sh.PNR)) == sorted(
+            (card.columns["impu"], f"sip:{number}") for card in self.cards for number in numbers)
+
+
+class Moves:
+    """Each round takes every card to the next of three MMEs. An owner that had missed a move would
+    cancel the wrong one."""
+
+    def __init__(self, witness):
+        self.witness, self.rounds = witness, 0
+        self.mmes = [Peer(witness.cluster, f"mme{n}.example.org") for n in range(3)]
+
+    def step(self):
+        for card in self.witness.cards:
+            assert self.mmes[self.rounds % 3].ulr(card.imsi).result == codes.SUCCESS
+        self.rounds += 1
+
+    def judge(self):
+        for place, mme in enumerate(self.mmes):
+            left = sorted(card.imsi for card in self.witness.cards
+                          for _ in range(place, self.rounds - 1, 3))
+            self.witness.wait(lambda: len(mme.asked(codes.CLR)) >= len(left), "the CLRs")
+            assert sorted(clr["User-Name"] for clr in mme.asked(codes.CLR)) == left
+
+
+def test_a_drain_a_resume_and_a_rolling_restart_lose_nothing(cluster):
+    nodes = cluster(lease=600, workers=2).start()
+    witness = Witness(nodes).heat()
+    provisioning, moves = Provisioning(witness, nodes.nodes[0]), Moves(witness)
+    peers = [provisioning.mme, provisioning.server, *moves.mmes]
+    witness.repeat(provisioning.step, 0.02)
+    witness.repeat(moves.step, 0.05)
+
+    def await_round():
+        goals = {job: job.rounds + 1 for job in (provisioning, moves)}
+        witness.wait(lambda: all(job.rounds >= goal for job, goal in goals.items()), "a round")
+        witness.await_service()
+
+    await_round()
+    first, second = nodes.nodes
+    for node, restart in (first, False), (second, True), (first, True):
+        heir, = nodes.others(node)
+        assert node.json("cluster", "drain") == {"partitions": 128}
+        assert node.json("status")["subscribers"] == 0
+        assert set(heir.json("cluster", "status")["owners"]) == {heir.host}
+        provisioning.through = heir
+        await_round()
+        if restart:
+            node.restart()
+            for peer in peers:
+                peer.connect(node)
+        else:
+            node.ctl("cluster", "resume")
+        nodes.settle()
+        await_round()
+
+    witness.judge(RETRYABLE)
+    provisioning.judge()
+    moves.judge()
+    assert [reset for peer in peers for reset in peer.asked(codes.RSR)] == []
+    assert nodes.sql("SELECT sum(resets_owed) FROM partition") == [["0"]]
+    for issues in witness.issues.values():
+        assert all(high.first == low.last + 1 for low, high in itertools.pairwise(sorted(issues)))
+        assert {issue.host for issue in issues} == {node.host for node in nodes.nodes}
+
+
+def test_sh_updates_that_wait_for_the_store_when_a_drain_begins_are_saved_or_get_3004(cluster):
+    nodes = cluster(lease=600).start()
+    node, heir = nodes.nodes
+    cards = [Usim(n, impu=f"sip:{n}@ims.example.org") for n in range(200)]
+    node.provision(*cards)
+    server, mme = sh.Server(node, record=False), node.node()
+    updates = [server.write_pur(card.columns["impu"], sh.REPOSITORY, sh.repository("s", 0, "<v/>"))
+               for card in cards]
+    with concurrent.futures.ThreadPoolExecutor(1) as pool:
+        with nodes.locked("state"):
+            assert any(mme.ulr(card.imsi).result == codes.SUCCESS for card in cards)
+            nodes.await_blocked(node)
+            server.node.link.send(b"".join(updates))
+            drain = pool.submit(node.ctl, "cluster", "drain", timeout=30)
+            wait_until(lambda: nodes.sql("SELECT 1 FROM member WHERE state = 'draining'"))
+        drain.result()
+    assert node.stats()["store_commits"] < 50, "the handover spun until the updates timed out"
+
+    reader = sh.Server(heir, record=False)
+    for card, update in zip(cards, updates):
+        result = server.node.answer_to(update).result
+        assert result in {codes.SUCCESS, *RETRYABLE}
+        stored = reader.read(card.columns["impu"], sh.REPOSITORY, service="s")
+        assert (stored is not None) == (result == codes.SUCCESS)
