@@ -57,7 +57,7 @@ bool cluster_has_errands(struct cluster *cluster);
 
 struct drain_progress {
     unsigned ours, unserved; /* partitions */
-    bool has_heir;           /* another node can take them */
+    bool has_heir;           /* the other nodes can take them */
 };
 struct drain_progress cluster_drain_progress(struct cluster *cluster);
 

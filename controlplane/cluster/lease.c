@@ -54,6 +54,14 @@ static int64_t renewal_due(const struct cluster *cluster)
     return cluster->lease.renewed_at + cluster->settings->lease_ns / RENEWALS_PER_LEASE;
 }
 
+/* As when the server has room for no more connections. Such a node can neither save nor follow. */
+static bool is_storeless(const struct cluster *cluster)
+{
+    int64_t lost_at = cluster->store_lost_at;
+
+    return lost_at && clock_ns() - lost_at > cluster->settings->lease_ns;
+}
+
 /* Ours is counted from before the statement is sent, so it ends before the database's does. */
 static bool renew(struct cluster *cluster, struct error *error)
 {
@@ -67,6 +75,11 @@ static bool renew(struct cluster *cluster, struct error *error)
 
     if (!is_news && began < renewal_due(cluster))
         return true;
+    if (is_storeless(cluster)) {
+        lease->renewed_at = began;
+        lease->told_run = 0;
+        return true;
+    }
     if (run && !roll_renew(lease->roll, run, &standing, is_news, &renewed, error))
         return false;
     set_lease(cluster, renewed ? began + cluster->settings->lease_ns / 100 * TRUSTED_PERCENT : 0);

@@ -22,6 +22,7 @@ struct cluster {
     _Atomic int64_t lease_until; /* by clock_ns() */
     _Atomic enum member_state state;
     _Atomic int64_t followed;
+    _Atomic int64_t store_lost_at; /* since when the store thread has had no connection; or 0 */
     atomic_uint partitions;
     atomic_bool leaving;
 
@@ -49,7 +50,7 @@ struct cluster {
     struct share {
         struct roster roster;
         uint64_t roster_count;
-        int64_t retry_at, tidy_at;
+        int64_t retry_at, tidy_at, claim_at, claim_pause;
         bool in_step; /* with the journal, since this run began */
         int64_t resets_begun[PARTITIONS];
     } share;
@@ -60,3 +61,6 @@ bool lease_start(struct cluster *cluster, struct error *error);
 
 /* resets.c; the store thread's */
 bool resets_attend(struct cluster *cluster, struct error *error);
+
+/* Before they are handed over: the Resets that this node has begun for them stay its own debt. */
+bool resets_keep(struct cluster *cluster, const struct partition_set *leaving, struct error *error);

@@ -5,41 +5,37 @@ enum {
     STRIDE_SUBSCRIBERS = 250000,
 };
 
-/* A node that is starting counts itself, so that it takes what has no owner before it listens. */
-static enum member_state state_for(const struct member *member, int64_t run)
+/* Deals them out in the order of the names, to the members in a set of states that have room.
+ * Returns how many are left. */
+static unsigned deal(const struct roster *roster, unsigned states, unsigned left, unsigned *quotas)
 {
-    enum member_state state = member->standing.state;
-
-    return !member->run                                     ? MEMBER_STOPPED
-           : member->run == run && state == MEMBER_STARTING ? MEMBER_SERVING
-                                                            : state;
-}
-
-/* The remainder goes to the first by name. */
-static bool quota_among(const struct roster *roster, int64_t run, enum member_state state,
-                        unsigned *quota)
-{
-    unsigned count = 0, place = PARTITIONS;
-
-    for (size_t i = 0; i < roster->member_count; i++) {
-        if (state_for(&roster->members[i], run) != state)
-            continue;
-        if (roster->members[i].run == run)
-            place = count;
-        count++;
+    for (unsigned before = 0; left != before;) {
+        before = left;
+        for (size_t i = 0; left > 0 && i < roster->member_count; i++) {
+            const struct member *member = &roster->members[i];
+            if (member->run && states >> member->standing.state & 1 &&
+                quotas[i] < member->max_partitions) {
+                quotas[i]++;
+                left--;
+            }
+        }
     }
-    *quota = place < count ? PARTITIONS / count + (place < PARTITIONS % count) : 0;
-    return count > 0;
+    return left;
 }
 
-/* Nodes that are draining serve after all if no other is left. */
+/* Nodes that are starting count only for each other, so that they take what has no owner before
+ * they listen. Those that are draining serve after all what no other can. */
 unsigned roster_quota(const struct roster *roster, int64_t run)
 {
-    unsigned quota;
+    const struct member *self = roster_find(roster, run);
+    unsigned quotas[MEMBERS_MAX] = {0}, states = 1 << MEMBER_SERVING;
 
-    if (!quota_among(roster, run, MEMBER_SERVING, &quota))
-        quota_among(roster, run, MEMBER_DRAINING, &quota);
-    return quota;
+    if (!self)
+        return 0;
+    if (self->standing.state == MEMBER_STARTING)
+        states |= 1 << MEMBER_STARTING;
+    deal(roster, 1 << MEMBER_DRAINING, deal(roster, states, PARTITIONS, quotas), quotas);
+    return quotas[self - roster->members];
 }
 
 /* A member that has been evicted keeps its last count. */

@@ -2,7 +2,7 @@
  *
  * A serving node tells which subscribers a Reset concerns by its Origin-Host, which it compares
  * with that of their ULAs (5.2.4.1.2). So it is sent in the names of the partition's earlier
- * owners. The debt stays in the store until it is paid, and so passes to the next owner. */
+ * owners. The debt stays in the store until it is paid, and so outlives this node. */
 #include "controlplane/cluster/node.h"
 #include "controlplane/store/shared.h"
 #include "dataplane/table/nodes.h"
@@ -56,5 +56,18 @@ bool resets_attend(struct cluster *cluster, struct error *error)
     if (partitions_count(&due) > 0)
         return begin_resets(cluster, &due, error);
     return !under_way || cluster->hooks.owes_resets(cluster->hooks.context) ||
-           shared_note_resets(cluster->ledger->store, begun, error);
+           shared_note_resets(cluster->ledger->store, begun, true, error);
+}
+
+/* One serving node that cannot be reached would otherwise have all reset again at each handover. */
+bool resets_keep(struct cluster *cluster, const struct partition_set *leaving, struct error *error)
+{
+    int64_t begun[PARTITIONS] = {0};
+    bool any = false;
+
+    FOR_EACH_PARTITION (partition, leaving) {
+        begun[partition] = cluster->share.resets_begun[partition];
+        any |= begun[partition] > cluster->share.roster.partitions[partition].resets_sent;
+    }
+    return !any || shared_note_resets(cluster->ledger->store, begun, false, error);
 }

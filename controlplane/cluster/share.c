@@ -15,8 +15,9 @@ enum {
     ROSTER_WAIT_MS = 100,
 };
 
-#define LOCK_RETRY_NS (20 * NS_PER_MS)
-#define TIDY_EVERY_NS (10 * NS_PER_SEC)
+#define LOCK_RETRY_NS      (20 * NS_PER_MS)
+#define CLAIM_PAUSE_MAX_NS (20 * NS_PER_SEC)
+#define TIDY_EVERY_NS      (10 * NS_PER_SEC)
 
 void cluster_report(struct cluster *cluster)
 {
@@ -56,6 +57,20 @@ static bool follow(struct cluster *cluster, const struct partition_set *gained, 
     return true;
 }
 
+/* Another node may do better, and this one waits longer each time before it tries again. */
+static void give_back(struct cluster *cluster, const struct partition_set *partitions)
+{
+    struct share *share = &cluster->share;
+    struct error ignored;
+
+    placement_drop(cluster->ledger->dataplane, partitions);
+    STORE(cluster->ledger->store, release);
+    shared_give_up(cluster->ledger->store, partitions, &ignored);
+    if (share->claim_pause < CLAIM_PAUSE_MAX_NS)
+        share->claim_pause = 2 * share->claim_pause + LOCK_RETRY_NS;
+    share->claim_at = clock_ns() + share->claim_pause;
+}
+
 /* The store may say that we own more than we hold, after a statement whose outcome was unknown. */
 static bool claim(struct cluster *cluster, unsigned more, struct error *error)
 {
@@ -75,9 +90,10 @@ static bool claim(struct cluster *cluster, unsigned more, struct error *error)
     if (partitions_count(&gained) == 0)
         return true;
     if (!follow(cluster, &gained, error) || !shared_settle(ledger->store, &gained, error)) {
-        placement_drop(ledger->dataplane, &gained);
+        give_back(cluster, &gained);
         return false;
     }
+    cluster->share.claim_pause = 0;
     ledger->held = partitions_with(ledger->held, &gained);
     serve_held(cluster);
     return true;
@@ -105,7 +121,7 @@ static bool save_and_give_up(struct cluster *cluster, unsigned count, struct err
 
     struct partition_set staying = partitions_without(ledger->held, &leaving);
     placement_serve(ledger->dataplane, &staying);
-    if (!write_behind_empty(ledger, &leaving, error)) {
+    if (!write_behind_empty(ledger, &leaving, error) || !resets_keep(cluster, &leaving, error)) {
         serve_held(cluster);
         return false;
     }
@@ -175,6 +191,15 @@ static unsigned at_most(unsigned count, unsigned limit)
     return count < limit ? count : limit;
 }
 
+static bool follow_if_behind(struct cluster *cluster, struct error *error)
+{
+    struct store *store = cluster->ledger->store;
+
+    return (cluster->share.in_step && shared_is_connected(store) &&
+            cluster->share.roster.revision == shared_following(store)->all) ||
+           follow(cluster, NULL, error);
+}
+
 static bool take_step(struct cluster *cluster, struct error *error)
 {
     const struct roster *roster = &cluster->share.roster;
@@ -183,18 +208,19 @@ static bool take_step(struct cluster *cluster, struct error *error)
 
     if (!run)
         return rejoin(cluster, error);
-    if ((!cluster->share.in_step || roster->revision != shared_following(ledger->store)->all) &&
-        !follow(cluster, NULL, error))
-        return false;
-    if (!roster_find(roster, run) || cluster->state == MEMBER_STARTING)
+    if (!roster_find(roster, run))
         return true;
 
     struct partition_set owned = roster_partitions(roster, run),
                          free = roster_partitions(roster, 0);
     unsigned count = partitions_count(&ledger->held), quota = roster_quota(roster, run);
     if (memcmp(&owned, &ledger->held, sizeof owned) != 0)
-        return claim(cluster, 0, error);
-    if (count < quota && partitions_count(&free) > 0)
+        return claim(cluster, 0, error) && follow_if_behind(cluster, error);
+    if (!follow_if_behind(cluster, error))
+        return false;
+    if (cluster->state == MEMBER_STARTING)
+        return true;
+    if (count < quota && partitions_count(&free) > 0 && clock_ns() >= cluster->share.claim_at)
         return claim(cluster, at_most(quota - count, roster_stride(roster)), error);
 
     /* One stride at a time in the whole cluster, and none while others are out of service. */
@@ -216,6 +242,16 @@ static bool take_roster(struct cluster *cluster)
     return is_new;
 }
 
+static void note_connection(struct cluster *cluster)
+{
+    bool connected = shared_is_connected(cluster->ledger->store);
+
+    if (connected == (cluster->store_lost_at == 0))
+        return;
+    cluster->store_lost_at = connected ? 0 : clock_ns();
+    eventfd_write(cluster->bell_fd, 1);
+}
+
 int64_t cluster_tend(struct cluster *cluster)
 {
     struct share *share = &cluster->share;
@@ -233,6 +269,7 @@ int64_t cluster_tend(struct cluster *cluster)
     if (partitions_count(&ledger->held) != before)
         log_line("this node has %u of the %d partitions", partitions_count(&ledger->held),
                  PARTITIONS);
+    note_connection(cluster);
     cluster_report(cluster);
     return share->retry_at;
 }

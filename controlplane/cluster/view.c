@@ -21,7 +21,7 @@ static bool may_answer(const struct member *member)
 bool cluster_has_followed(struct cluster *cluster, int64_t revision)
 {
     pthread_mutex_lock(&cluster->lock);
-    bool followed = cluster->roster.revision >= revision;
+    bool followed = cluster->roster.revision >= revision && cluster->followed >= revision;
     FOR_EACH_NODE (member, &cluster->roster)
         if (may_answer(member) && member->run != cluster->run)
             followed &= member->standing.followed >= revision;
@@ -51,14 +51,17 @@ bool cluster_has_errands(struct cluster *cluster)
 struct drain_progress cluster_drain_progress(struct cluster *cluster)
 {
     struct drain_progress progress = {.ours = cluster->partitions};
+    unsigned room = 0;
 
     pthread_mutex_lock(&cluster->lock);
     FOR_EACH_NODE (member, &cluster->roster) {
         if (member->run == cluster->run && member->standing.partitions > progress.ours)
             progress.ours = member->standing.partitions;
-        progress.has_heir |= member->run != cluster->run && member_has_lease(member) &&
-                             member->standing.state == MEMBER_SERVING;
+        if (member->run != cluster->run && member_has_lease(member) &&
+            member->standing.state == MEMBER_SERVING)
+            room += member->max_partitions;
     }
+    progress.has_heir = room >= PARTITIONS;
     progress.unserved = roster_unserved(&cluster->roster);
     pthread_mutex_unlock(&cluster->lock);
     return progress;

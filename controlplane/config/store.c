@@ -4,6 +4,7 @@
 
 #include "controlplane/config/peers.h"
 #include "dataplane/clock.h"
+#include "lib/model/partition.h"
 
 enum {
     URI_SIZE = sizeof "aaas://:65535;transport=sctp" + DOMAIN_LEN_MAX
@@ -37,7 +38,7 @@ static void read_cluster(setting_t *root, const struct listener_config *first,
     setting_t *identity = setting_required(root, "identity");
     setting_t *group = setting_optional(root, "cluster");
 
-    setting_keys(group, WORDS("lease", "start_drained"));
+    setting_keys(group, WORDS("lease", "max_partitions", "start_drained"));
     if (group && !store->postgresql)
         setting_fail(group, "needs store.postgresql");
     cluster->host = setting_text(setting_required(identity, "host"));
@@ -45,6 +46,8 @@ static void read_cluster(setting_t *root, const struct listener_config *first,
     cluster->uri = make_uri(root, cluster->host, first);
     cluster->lease_ns =
         (int64_t)(setting_seconds(setting_optional(group, "lease"), 1, 3600, 6) * NS_PER_SEC);
+    cluster->max_partitions =
+        setting_number(setting_optional(group, "max_partitions"), 1, PARTITIONS, PARTITIONS);
     cluster->start_drained = setting_flag(setting_optional(group, "start_drained"), false);
 }
 

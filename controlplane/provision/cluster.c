@@ -74,7 +74,7 @@ static bool drain(struct task *task)
     if (first.has_heir)
         cluster_set_state(cluster, MEMBER_SERVING);
     return task_refuse(task, FAULT_CONFLICT,
-                       "no other node is serving, so this one is not drained");
+                       "no other node is serving, or they lack room, so this one is not drained");
 }
 
 static bool resume(struct task *task)

@@ -10,7 +10,7 @@
 enum {
     TURN_SECONDS = 60,
     TURN_PAUSE_MS = 20,
-    FOLLOWERS_SECONDS = 30,
+    FOLLOWERS_SECONDS = 30, /* and twice what the change itself took */
     FOLLOWERS_PAUSE_MS = 250,
 };
 
@@ -21,7 +21,7 @@ struct job_call {
     bool locks; /* it changes a shared store */
 
     bool done, must_wait;
-    int64_t revision;
+    int64_t revision, took_ns;
 };
 
 static void perform(struct ledger *ledger, struct job_call *call)
@@ -37,6 +37,7 @@ static void change_shared(struct keeper *keeper, struct job_call *call)
 {
     struct ledger *ledger = &keeper->ledger;
     struct error *error = &call->fault->error, later;
+    int64_t began = clock_ns();
     bool locked;
 
     if (!shared_lock(ledger->store, LOCK_FOR_CHANGE, &locked, error) ||
@@ -50,7 +51,8 @@ static void change_shared(struct keeper *keeper, struct job_call *call)
 
     if (call->done && !ledger_follow(ledger, NULL, &later))
         log_line("a change is stored, but this node does not have it yet: %s", later.text);
-    call->revision = shared_following(ledger->store)->all;
+    call->revision = shared_committed(ledger->store);
+    call->took_ns = clock_ns() - began;
     cluster_report(keeper->cluster);
 }
 
@@ -94,18 +96,18 @@ bool keeper_run(struct keeper *keeper, keeper_job *job, void *argument, struct f
     return call_job(keeper, &(struct job_call){.job = job, .argument = argument, .fault = fault});
 }
 
-static void await_followers(struct keeper *keeper, int64_t revision)
+static bool await_followers(struct keeper *keeper, const struct job_call *call)
 {
-    int64_t deadline = clock_ns() + FOLLOWERS_SECONDS * NS_PER_SEC;
+    int64_t deadline = clock_ns() + FOLLOWERS_SECONDS * NS_PER_SEC + 2 * call->took_ns;
 
-    for (uint64_t seen = 0;
-         !cluster_has_followed(keeper->cluster, revision) && !keeper->ledger.interrupted;) {
-        if (clock_ns() > deadline) {
-            log_line("a change is stored, but after %d s not every node has it", FOLLOWERS_SECONDS);
-            return;
-        }
+    for (uint64_t seen = 0; !cluster_has_followed(keeper->cluster, call->revision);) {
+        if (clock_ns() > deadline || keeper->ledger.interrupted)
+            return fault_set(call->fault, FAULT_UNAVAILABLE,
+                             "the change is stored, but not every node is known to have it yet; "
+                             "secantctl cluster status shows which are behind");
         cluster_await(keeper->cluster, &seen, FOLLOWERS_PAUSE_MS);
     }
+    return true;
 }
 
 /* The caller's thread waits for the lock, so that the store thread does not. */
@@ -122,7 +124,5 @@ bool keeper_change(struct keeper *keeper, keeper_job *job, void *argument, struc
                              TURN_SECONDS);
         poll(NULL, 0, 1 + (int)arc4random_uniform(TURN_PAUSE_MS));
     }
-    if (call.done && call.locks)
-        await_followers(keeper, call.revision);
-    return call.done;
+    return call.done && (!call.locks || await_followers(keeper, &call));
 }

@@ -118,7 +118,7 @@ struct subscriber_change {
 bool ledger_load_partitions(struct ledger *ledger, const struct partition_set *partitions,
                             struct error *error);
 
-/* For ledger_follow: takes the changed rows' identities, and publishes those that are held. */
+/* For ledger_follow: publishes the changed rows that are held. */
 bool ledger_follow_subscribers(struct ledger *ledger, int64_t after, struct error *error);
 
 bool ledger_stage_subscriber(struct ledger *ledger, struct subscriber_change *change,

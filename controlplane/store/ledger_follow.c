@@ -44,7 +44,7 @@ bool ledger_load_shared(struct ledger *ledger, struct error *error)
     struct journal journal;
     bool loaded = shared_snapshot(ledger->store, -1, &journal, error) &&
                   ledger_load_profiles(ledger, error) && ledger_load_equipment(ledger, error) &&
-                  shared_each_identity(ledger->store, take_identities, ledger, error) &&
+                  shared_each_identity(ledger->store, -1, take_identities, ledger, error) &&
                   ledger_prepare_identities(ledger, error);
 
     if (loaded) {
@@ -89,7 +89,8 @@ static bool follow_subscribers(struct ledger *ledger, int64_t revision, struct e
     if (listed)
         delete_records(&follow, revision);
     free(follow.deleted.items);
-    return listed && ledger_follow_subscribers(ledger, after, error);
+    return listed && shared_each_identity(ledger->store, after, take_identities, ledger, error) &&
+           ledger_follow_subscribers(ledger, after, error);
 }
 
 /* Changed subscribers get their new profiles before the rest do, so that no record ever has

@@ -108,8 +108,7 @@ static bool batch_add_with_identities(void *context, const struct stored_subscri
 {
     struct ledger *ledger = ((struct batch *)context)->ledger;
 
-    return ledger_load_identities(ledger, &stored->row, error) &&
-           (!ledger_holds(ledger, stored->row.imsi) || batch_add(context, stored, error));
+    return ledger_load_identities(ledger, &stored->row, error) && batch_add(context, stored, error);
 }
 
 /* A node of a cluster has everyone's identities already. */
@@ -138,7 +137,7 @@ bool ledger_follow_subscribers(struct ledger *ledger, int64_t after, struct erro
     struct batch *batch = batch_create(ledger, true, error);
     bool followed =
         batch &&
-        shared_each_changed(ledger->store, after, batch_add_with_identities, batch, error) &&
+        shared_each_changed(ledger->store, after, &ledger->held, batch_add, batch, error) &&
         batch_flush(batch, error);
 
     batch_free(batch);

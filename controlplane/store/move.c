@@ -131,7 +131,8 @@ static bool take_empty_store(struct store *to, struct error *error)
 
     /* No record is in service, so none can have missed a deletion. */
     shared_following(to)->deletions = INT64_MAX;
-    return STORE(to, each_subscriber, (struct subscriber_key){0, false}, 1, refuse_subscriber, NULL,
+    return shared_settle(to, &owned, error) &&
+           STORE(to, each_subscriber, (struct subscriber_key){0, false}, 1, refuse_subscriber, NULL,
                  error) &&
            STORE(to, each_subscriber, (struct subscriber_key){0, true}, 1, refuse_subscriber, NULL,
                  error) &&
@@ -143,7 +144,6 @@ static bool copy_all(struct move *move, struct error *error)
 {
     struct partition_set all = partitions_all();
     struct store *from = move->from, *to = move->to;
-    struct journal journal;
 
     if (!STORE(to, begin, error) || !STORE(from, begin, error) ||
         !STORE(from, each_profile, move_profile, move, error) ||
@@ -154,9 +154,8 @@ static bool copy_all(struct move *move, struct error *error)
         !STORE(to, commit, error))
         return false;
 
-    /* The serving nodes know all this already. Without its revision they are only reset. */
-    if (shared_snapshot(to, -1, &journal, error))
-        shared_following(to)->all = journal.revision;
+    /* The serving nodes know all this already. */
+    shared_following(to)->all = shared_committed(to);
     return true;
 }
 

@@ -33,6 +33,7 @@ struct member {
     char host[256], realm[256], uri[320], version[32];
     int64_t run;           /* 0 once it has stopped or been evicted */
     int64_t lease_left_ms; /* negative once it has run out */
+    unsigned max_partitions;
     struct standing standing;
 };
 

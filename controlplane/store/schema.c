@@ -75,6 +75,7 @@ static const char postgresql_1[] =
     "CREATE UNIQUE INDEX ON subscriber (impu) WHERE impu IS NOT NULL;\n"
     "CREATE UNIQUE INDEX ON subscriber (external_id) WHERE external_id IS NOT NULL;\n"
     "CREATE INDEX ON subscriber (part);\n"
+    "CREATE INDEX ON subscriber (profile, (overrides IS NOT NULL));\n"
 
     "CREATE TABLE visitor (imsi bigint PRIMARY KEY, csg_data bytea);\n"
 
@@ -110,12 +111,14 @@ static const char postgresql_1[] =
     "  host text PRIMARY KEY, realm text NOT NULL, uri text NOT NULL, version text NOT NULL,\n"
     "  run bigint UNIQUE, -- random, and NULL once it has stopped or been evicted\n"
     "  state text NOT NULL, expires timestamptz NOT NULL, followed bigint NOT NULL,\n"
-    "  partitions integer NOT NULL, subscribers bigint NOT NULL, lag_ms bigint NOT NULL);\n"
+    "  partitions integer NOT NULL, subscribers bigint NOT NULL, lag_ms bigint NOT NULL,\n"
+    "  max_partitions integer NOT NULL);\n"
 
     "CREATE TABLE partition (\n"
     "  number smallint PRIMARY KEY, host text, run bigint, -- its owner, if it has one\n"
     "  fence bigint NOT NULL DEFAULT 0, -- rises with every change of owner\n"
     "  epoch bigint NOT NULL DEFAULT 0, -- how many owners have been evicted\n"
+    "  loaded boolean NOT NULL DEFAULT false, -- by its latest owner\n"
     "  followed bigint, moving_until timestamptz, -- from a handover until it is loaded\n"
     "  known_as text[] NOT NULL DEFAULT '{}', -- earlier owners that serving nodes remember\n"
     "  resets_owed bigint NOT NULL DEFAULT 0, resets_sent bigint NOT NULL DEFAULT 0\n"

@@ -9,6 +9,7 @@ struct cluster_settings {
     const char *host, *realm;
     const char *uri; /* by which other nodes redirect to it */
     int64_t lease_ns;
+    unsigned max_partitions;
     bool start_drained;
 };
 

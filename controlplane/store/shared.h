@@ -16,7 +16,9 @@ bool shared_check_conninfo(const char *conninfo, struct error *error);
 /* A statement is given up after a lease's time, unless clock_ns() is still short of `*until`. */
 void shared_set_patience(struct store *store, const _Atomic int64_t *until);
 
-int64_t shared_run(const struct store *store); /* the number that start_run has drawn */
+int64_t shared_run(const struct store *store);       /* the number that start_run has drawn */
+int64_t shared_committed(const struct store *store); /* the last revision that this node has made */
+bool shared_is_connected(const struct store *store);
 
 /* The lock. One node at a time has it, until it unlocks or its connection ends. */
 
@@ -36,8 +38,8 @@ struct journal {
     bool subscribers, profiles, imeis, ranges; /* what has changed */
 };
 
-/* Begins a transaction that sees one revision throughout. With `after` negative, the journal is not
- * searched for what has changed. */
+/* Begins a transaction that sees one revision throughout, and fails if this run has been evicted
+ * from its partitions. With `after` negative, the journal is not searched for what has changed. */
 bool shared_snapshot(struct store *store, int64_t after, struct journal *journal,
                      struct error *error);
 
@@ -49,7 +51,8 @@ struct identity_row {
 };
 typedef bool identity_visit(void *context, const struct identity_row *row, struct error *error);
 
-bool shared_each_identity(struct store *store, identity_visit *visit, void *context,
+/* Of the subscribers that have changed, or with `after` negative of all. */
+bool shared_each_identity(struct store *store, int64_t after, identity_visit *visit, void *context,
                           struct error *error);
 
 /* The rows as they were before each change or deletion. */
@@ -57,8 +60,8 @@ bool shared_each_former(struct store *store, int64_t after, identity_visit *visi
                         struct error *error);
 
 /* The changed subscribers and visitors that exist, as they are now. */
-bool shared_each_changed(struct store *store, int64_t after, subscriber_visit *visit, void *context,
-                         struct error *error);
+bool shared_each_changed(struct store *store, int64_t after, const struct partition_set *partitions,
+                         subscriber_visit *visit, void *context, struct error *error);
 
 /* All the rules of each changed IMEI, in order. One that has none has one of EQUIPMENT_UNKNOWN. */
 bool shared_each_changed_imei(struct store *store, int64_t after, equipment_visit *visit,
@@ -85,7 +88,8 @@ bool shared_claim(struct store *store, unsigned more, struct partition_set *owne
 bool shared_settle(struct store *store, const struct partition_set *partitions,
                    struct error *error);
 
-/* Once all their records are saved. */
+/* Once all their records are saved, or if they cannot be loaded. They are no longer this node's
+ * even if it fails, and the next claim tries again. */
 bool shared_give_up(struct store *store, const struct partition_set *partitions,
                     struct error *error);
 
@@ -98,8 +102,10 @@ bool shared_each_recent_node(struct store *store,
                              void (*visit)(const struct serving_node *node, bool of_visitors),
                              struct error *error);
 
-/* Records that each partition's Resets have been delivered, up to that count of those owed. */
-bool shared_note_resets(struct store *store, const int64_t sent[PARTITIONS], struct error *error);
+/* Records that each partition's Resets, up to that count of those owed, need not be sent again:
+ * they are delivered, or this node will go on trying. */
+bool shared_note_resets(struct store *store, const int64_t sent[PARTITIONS], bool delivered,
+                        struct error *error);
 
 /* Members */
 

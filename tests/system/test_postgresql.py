@@ -141,8 +141,7 @@ def test_nodes_that_start_together_make_one_schema_and_share_the_partitions(seca
         node.start(wait=False)
     for node in nodes:
         node.wait_for_log("secantd: serving")
-    wait_until(lambda: [each["partitions"] for each in nodes[0].json("cluster", "status")["nodes"]]
-               == [86, 85, 85])
+    wait_until(lambda: shares(nodes[0]) == [86, 85, 85])
 
 
 def test_backup_and_restore_point_to_postgresqls_own(secantd):
@@ -179,3 +178,77 @@ def test_a_node_is_ready_only_while_it_has_a_lease(secantd, cleanup):
     server.start()
     wait_until(lambda: client("GET", "/readyz").body == b"serving\n")
     daemon.stop()
+
+
+def shares(node):
+    return [each["partitions"] for each in node.json("cluster", "status")["nodes"]]
+
+
+def test_a_node_takes_no_more_than_its_most_and_is_not_drained_into_too_little(secantd, postgres):
+    store = shared(postgres)
+    small = secantd(store=store, identity=named(1), cluster={"lease": 60, "max_partitions": 100})
+    wait_until(lambda: shares(small) == [100])
+    large = secantd(store=store, identity=named(2), cluster={"lease": 60})
+    wait_until(lambda: shares(large) == [100, 156])
+    assert "lack room" in large.ctl("cluster", "drain", status=1).stderr
+    small.ctl("cluster", "drain")
+    assert shares(small) == [0, 256]
+
+
+def test_partitions_that_cannot_be_loaded_are_given_back_and_tried_again(secantd, postgres):
+    database, card = postgres.database(), Usim()
+    one, two = (secantd(store={"postgresql": postgres.conninfo(database)}, identity=named(n),
+                        cluster={"lease": 6}) for n in (1, 2))
+    wait_until(lambda: shares(one) == [128, 128])
+    one.provision(card)
+    if one.json("cluster", "locate", card.imsi)["node"] == named(1)["host"]:
+        one, two = two, one
+    postgres.sql(database, "UPDATE secant.subscriber SET algorithm = 99")
+    two.stop()
+    one.wait_for_log("its row in the store is damaged")
+    wait_until(lambda: one.json("cluster", "locate", card.imsi)["node"] is None)
+    mme = one.node()
+    assert mme.air(card.imsi).result == codes.TOO_BUSY
+    one.ctl("subscriber", "delete", Usim(2).imsi, status=1)  # provisioning is not held up
+    postgres.sql(database, "UPDATE secant.subscriber SET algorithm = 1")
+    wait_until(lambda: mme.air(card.imsi).result == codes.SUCCESS, timeout=60)
+
+
+def test_a_primary_that_has_lost_its_synchronous_standby_gives_no_lease(secantd, cleanup):
+    server = cleanup.enter_context(contextlib.closing(Postgres(fsync="off")))
+    daemon = secantd(store=shared(server), cluster={"lease": 3})
+    card, mme = daemon.subscriber(), daemon.node()
+    for standby, result in ("absent", codes.TOO_BUSY), ("", codes.SUCCESS):
+        server.sql("postgres", f"ALTER SYSTEM SET synchronous_standby_names = '{standby}'",
+                   user="postgres")
+        server.sql("postgres", "SELECT pg_reload_conf()", user="postgres")
+        wait_until(lambda: mme.air(card.imsi).result == result)
+    daemon.stop()
+
+
+def test_a_node_whose_store_thread_cannot_connect_lets_its_lease_go(secantd, postgres):
+    database = postgres.database()
+    daemon = secantd(store={"postgresql": postgres.conninfo(database)}, cluster={"lease": 3})
+    card, mme = daemon.subscriber(), daemon.node()
+    postgres.sql("postgres", f"ALTER DATABASE {database} ALLOW_CONNECTIONS false", user="postgres")
+    postgres.sql("postgres", "SELECT pg_terminate_backend(pid) FROM pg_stat_activity WHERE "
+                 f"datname = '{database}' AND application_name LIKE 'secantd run %'", user="postgres")
+    wait_until(lambda: mme.ulr(card.imsi).result == codes.TOO_BUSY)
+    postgres.sql("postgres", f"ALTER DATABASE {database} ALLOW_CONNECTIONS true", user="postgres")
+    wait_until(lambda: mme.air(card.imsi).result == codes.SUCCESS)
+
+
+def test_a_node_that_cannot_be_reached_does_not_have_the_others_reset_again(secantd, postgres):
+    store = shared(postgres)
+    one = secantd(store=store, identity=named(1), cluster={"lease": 5})
+    for host in "gone.example.org", "mme1.example.org":
+        s.attach(one.node(host), one.subscriber())
+    one.ctl("subscriber", "export")  # which saves everything
+    one.kill()
+    mme = one.start().node()
+    mme.expect(codes.RSR)
+    two = secantd(store=store, identity=named(2), cluster={"lease": 5})
+    one.ctl("cluster", "drain")
+    two.subscriber()  # by when it has acted on a roster in which it has everything
+    assert "Resets owed" not in two.log()
+    mme.assert_quiet()

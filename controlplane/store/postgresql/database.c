@@ -99,17 +99,30 @@ static void end_transaction(struct pg_store *db)
 static bool commit(struct store *store, struct error *error)
 {
     struct pg_store *db = pg_store_of(store);
+    int64_t revision = db->committed;
 
     if (!db_flush(db, error) ||
         (db->journalled &&
-         !db_run(db, "UPDATE run SET revision = revision + 1 RETURNING " ANNOUNCE, NULL, error)))
+         !db_number(db, "UPDATE run SET revision = revision + 1 RETURNING revision, " ANNOUNCE,
+                    NULL, &revision, error)))
         return false;
     if (PQtransactionStatus(db->link.connection) != PQTRANS_INTRANS)
         return error_set(error, "PostgreSQL: the transaction has failed");
     if (!pg_script(&db->link, "COMMIT", error))
         return db->link.connection ? false : error_prefix(error, "the outcome is unknown");
+    db->committed = revision;
     end_transaction(db);
     return true;
+}
+
+int64_t shared_committed(const struct store *store)
+{
+    return ((const struct pg_store *)store)->committed;
+}
+
+bool shared_is_connected(const struct store *store)
+{
+    return ((const struct pg_store *)store)->link.connection != NULL;
 }
 
 static void release(struct store *store)

@@ -63,8 +63,11 @@ struct pg_store {
     struct lookahead lookahead;
     struct pg_nodes nodes;
 
+    int64_t committed;
     struct following following;
     struct partition_set owned;
+    struct partition_set giving; /* no longer ours, though the store may not know it */
+    int64_t giving_since;        /* the revision that their records had followed */
     int64_t fences[PARTITIONS], epochs[PARTITIONS]; /* as they were last seen */
 };
 
@@ -121,6 +124,15 @@ struct partition_list {
     char text[sizeof "255," * PARTITIONS + sizeof "{}"];
 };
 struct partition_list partition_list(const struct partition_set *partitions);
+
+/* Whether they are still this run's, under the numbers that it claimed them with. With `hold`, they
+ * stay so until the transaction ends. */
+bool fences_check(struct pg_store *db, const struct partition_set *partitions, bool hold,
+                  struct error *error);
+bool fences_refuse(struct error *error); /* returns false */
+
+/* Gives up again those for which that has failed. */
+bool partitions_finish_giving(struct pg_store *db, struct error *error);
 
 /* members.c */
 bool members_free_orphans(struct pg_link *link, struct error *error);

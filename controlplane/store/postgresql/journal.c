@@ -31,7 +31,9 @@ bool shared_snapshot(struct store *store, int64_t after, struct journal *journal
                                 .imeis = pg_integer(row, 0, 4),
                                 .ranges = pg_integer(row, 0, 5)};
     PQclear(row);
-    return true;
+
+    /* A successor's epoch would give this node the very SQNs that the successor starts from. */
+    return partitions_count(&db->owned) == 0 || fences_check(db, &db->owned, false, error);
 }
 
 struct identity_walk {
@@ -56,13 +58,18 @@ static bool visit_identities(void *context, const struct sql_value *row, struct 
     return walk->visit(walk->context, &identities, error);
 }
 
-bool shared_each_identity(struct store *store, identity_visit *visit, void *context,
+#define SELECT_IDENTITIES                                                                          \
+    WALK "SELECT imsi, " IDENTITY_COLUMNS ", 0 FROM subscriber WHERE " HAS_IDENTITIES
+
+bool shared_each_identity(struct store *store, int64_t after, identity_visit *visit, void *context,
                           struct error *error)
 {
-    return db_walk(pg_store_of(store),
-                   WALK "SELECT imsi, " IDENTITY_COLUMNS
-                        ", 0 FROM subscriber WHERE " HAS_IDENTITIES,
-                   NULL, visit_identities, &(struct identity_walk){visit, context}, error);
+    const char *sql = after < 0 ? SELECT_IDENTITIES
+                                : SELECT_IDENTITIES " AND imsi IN (SELECT key FROM change "
+                                                    "WHERE revision > $1 AND kind = 'subscriber')";
+
+    return db_walk(pg_store_of(store), sql, SQL_VALUES(sql_integer(after)), visit_identities,
+                   &(struct identity_walk){visit, context}, error);
 }
 
 bool shared_each_former(struct store *store, int64_t after, identity_visit *visit, void *context,

@@ -132,15 +132,31 @@ static void ignore_notice(void *context, const char *message)
     (void)message;
 }
 
+/* In a URI, a password's unescaped / or @ puts part of it where libpq's errors would quote it. */
+static bool is_misread(const PQconninfoOption *option, bool is_uri)
+{
+    const char *value = option->val;
+
+    if (!is_uri || !value || !*value)
+        return false;
+    if (strcmp(option->keyword, "port") == 0)
+        return value[strspn(value, "0123456789,")] != '\0';
+    return (strcmp(option->keyword, "host") == 0 && strchr(value + 1, '@')) ||
+           (strcmp(option->keyword, "dbname") == 0 && strchr(value, '@'));
+}
+
 /* libpq's complaint quotes the part that it cannot read, which may be a password. */
 bool shared_check_conninfo(const char *conninfo, struct error *error)
 {
     char *message = NULL;
     PQconninfoOption *options = PQconninfoParse(conninfo, &message);
-    bool valid = options != NULL;
+    bool is_uri = strncmp(conninfo, "postgres", strlen("postgres")) == 0, valid = options != NULL;
 
-    if (message && (strchr(conninfo, '@') || strstr(conninfo, "password")))
-        error_set(error, "is not a connection string of libpq's");
+    for (const PQconninfoOption *option = options; option && option->keyword; option++)
+        valid &= !is_misread(option, is_uri);
+    if (!valid && (options || strchr(conninfo, '@') || strstr(conninfo, "password")))
+        error_set(error, "is not a connection string of libpq's; a password may need %s",
+                  is_uri ? "percent-encoding" : "quotes");
     else if (!valid)
         fail(message ? message : "out of memory", error);
     PQconninfoFree(options);

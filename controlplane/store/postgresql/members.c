@@ -93,19 +93,21 @@ static bool enrol(struct pg_store *db, bool first, struct error *error)
     const struct cluster_settings *self = &db->settings->cluster;
     int64_t enrolled;
 
-    return db_number(db,
-                     "INSERT INTO member VALUES (lower($1), $2, $3, '" SECANT_VERSION "', $4, "
-                     "'starting', now() + $5 * interval '1 ms', "
-                     "least($6, (SELECT revision FROM run)), 0, 0, 0) ON CONFLICT (host) DO UPDATE "
-                     "SET realm = excluded.realm, uri = excluded.uri, version = excluded.version, "
-                     "run = excluded.run, state = excluded.state, expires = excluded.expires, "
-                     "followed = excluded.followed, partitions = 0, subscribers = 0, lag_ms = 0 "
-                     "WHERE member.run IS NULL OR member.expires <= now() RETURNING 1",
-                     SQL_VALUES(sql_string(self->host), sql_string(self->realm),
-                                sql_string(self->uri), sql_integer(db->link.run),
-                                sql_integer(self->lease_ns / NS_PER_MS),
-                                sql_integer(first ? INT64_MAX : db->following.all)),
-                     &enrolled, error) &&
+    return db_number(
+               db,
+               "INSERT INTO member VALUES (lower($1), $2, $3, '" SECANT_VERSION "', $4, "
+               "'starting', now() + $5 * interval '1 ms', "
+               "least($6, (SELECT revision FROM run)), 0, 0, 0, $7) ON CONFLICT (host) DO UPDATE "
+               "SET realm = excluded.realm, uri = excluded.uri, version = excluded.version, "
+               "run = excluded.run, state = excluded.state, expires = excluded.expires, "
+               "followed = excluded.followed, partitions = 0, subscribers = 0, lag_ms = 0, "
+               "max_partitions = excluded.max_partitions WHERE member.run IS NULL OR "
+               "member.expires <= now() RETURNING 1",
+               SQL_VALUES(sql_string(self->host), sql_string(self->realm), sql_string(self->uri),
+                          sql_integer(db->link.run), sql_integer(self->lease_ns / NS_PER_MS),
+                          sql_integer(first ? INT64_MAX : db->following.all),
+                          sql_integer(self->max_partitions)),
+               &enrolled, error) &&
            (enrolled ||
             error_set(error,
                       "another secantd is in the cluster as %s; give each its own identity.host",
@@ -120,7 +122,7 @@ bool pg_start_run(struct store *store, bool *reset_owed, struct error *error)
     uint64_t run;
 
     *reset_owed = false;
-    db->owned = (struct partition_set){0};
+    db->owned = db->giving = (struct partition_set){0};
     arc4random_buf(&run, sizeof run);
 
     bool started = pg_name_session(&db->link, (int64_t)(run >> 1 | 1), error) &&

@@ -20,8 +20,12 @@ enum {
     "0, " LEARNT_COLUMNS " FROM state LEFT JOIN visitor ON imsi = -owner "                         \
     "WHERE owner < 0 AND coalesce(imsi, mme_node, sgsn_node) IS NOT NULL "
 
-#define IN_PARTITIONS    "= ANY ($1::text::smallint[]) "
-#define CHANGED(of_kind) "IN (SELECT key FROM change WHERE revision > $1 AND kind = '" of_kind "')"
+#define ALL_SUBSCRIBERS SELECT_SUBSCRIBERS("")
+#define PROFILE_USERS   ALL_SUBSCRIBERS "WHERE profile = $1 "
+#define IN_PARTITIONS   "= ANY ($1::text::smallint[]) "
+#define CHANGED(of_kind)                                                                           \
+    "IN (SELECT key FROM change WHERE revision > $2 AND kind = '" of_kind "' "                     \
+    "AND part " IN_PARTITIONS ")"
 
 static bool read_subscriber(struct pg_store *db, const struct sql_value *row,
                             struct stored_subscriber *subscriber, struct error *error)
@@ -78,14 +82,15 @@ bool pg_load_subscribers(struct store *store, const struct partition_set *partit
                 error);
 }
 
-bool shared_each_changed(struct store *store, int64_t after, subscriber_visit *visit, void *context,
-                         struct error *error)
+bool shared_each_changed(struct store *store, int64_t after, const struct partition_set *partitions,
+                         subscriber_visit *visit, void *context, struct error *error)
 {
-    struct sql_value value = sql_integer(after);
+    struct partition_list list = partition_list(partitions);
+    const struct sql_value values[] = {sql_string(list.text), sql_integer(after)};
 
-    return walk(store, WALK SELECT_SUBSCRIBERS("") "WHERE imsi " CHANGED("subscriber"), &value,
-                visit, context, error) &&
-           walk(store, WALK SELECT_VISITORS "AND owner " CHANGED("visitor"), &value, visit, context,
+    return walk(store, WALK ALL_SUBSCRIBERS "WHERE imsi " CHANGED("subscriber"), values, visit,
+                context, error) &&
+           walk(store, WALK SELECT_VISITORS "AND owner " CHANGED("visitor"), values, visit, context,
                 error);
 }
 
@@ -104,10 +109,10 @@ bool pg_each_subscriber(struct store *store, struct subscriber_key after, size_t
 bool pg_each_profile_user(struct store *store, const char *name, bool only_with_overrides,
                           subscriber_visit *visit, void *context, struct error *error)
 {
-    return walk(
-        store,
-        WALK SELECT_SUBSCRIBERS("") "WHERE profile = $1 AND (overrides IS NOT NULL OR $2 = 0)",
-        SQL_VALUES(sql_string(name), sql_integer(only_with_overrides)), visit, context, error);
+    const char *sql = only_with_overrides ? WALK PROFILE_USERS "AND (overrides IS NOT NULL) = true"
+                                          : WALK PROFILE_USERS;
+
+    return walk(store, sql, SQL_VALUES(sql_string(name)), visit, context, error);
 }
 
 void lookahead_clear(struct lookahead *lookahead)
@@ -162,10 +167,9 @@ static bool look_ahead(struct pg_store *db, digits_t imsi, struct error *error)
 
 static bool look_up(struct pg_store *db, struct subscriber_key key, struct error *error)
 {
-    PGresult *rows = db_query(db,
-                              key.visitor ? SELECT_VISITORS "AND owner = $1"
-                                          : SELECT_SUBSCRIBERS("") "WHERE imsi = $1",
-                              SQL_VALUES(state_key(key)), error);
+    PGresult *rows = db_query(
+        db, key.visitor ? SELECT_VISITORS "AND owner = $1" : ALL_SUBSCRIBERS "WHERE imsi = $1",
+        SQL_VALUES(state_key(key)), error);
 
     lookahead_replace(&db->lookahead, rows, 0, 0);
     return rows != NULL;

@@ -66,25 +66,28 @@ int64_t roll_connected_at(const struct roll *roll)
     return roll->link.connected_at;
 }
 
-/* It need not wait for the disk. If the server forgets it in a crash, nobody evicts until a whole
- * lease has passed since the server's return. */
+/* It commits as durably as anything else, so a primary that has lost its synchronous standby, which
+ * may have been promoted, gives no lease. An announcement queues behind every other commit that
+ * makes one, and so goes by itself. */
 bool roll_renew(struct roll *roll, int64_t run, const struct standing *standing, bool announce,
                 bool *renewed, struct error *error)
 {
+    struct error ignored;
     int64_t found;
     bool asked = pg_number(
         &roll->link,
         "UPDATE member SET expires = now() + $2 * interval '1 ms', state = $3, "
         "followed = greatest(followed, $4), partitions = $5, subscribers = $6, lag_ms = $7 "
-        "WHERE run = $1 RETURNING 1, set_config('synchronous_commit', 'off', true), "
-        "CASE WHEN $8 = 1 THEN " ANNOUNCE " END",
+        "WHERE run = $1 RETURNING 1",
         SQL_VALUES(sql_integer(run), sql_integer(roll->link.settings->cluster.lease_ns / NS_PER_MS),
                    sql_string(state_names[standing->state]), sql_integer(standing->followed),
                    sql_integer(standing->partitions), sql_integer(standing->subscribers),
-                   sql_integer(standing->lag_ms), sql_integer(announce)),
+                   sql_integer(standing->lag_ms)),
         &found, error);
 
     *renewed = found;
+    if (found && announce)
+        pg_script(&roll->link, "NOTIFY " NEWS_CHANNEL, &ignored);
     return asked;
 }
 
@@ -117,17 +120,19 @@ static void read_member(const PGresult *rows, int row, struct member *member)
     member->standing.followed = pg_integer(rows, row, column++);
     member->standing.partitions = pg_integer(rows, row, column++);
     member->standing.subscribers = pg_integer(rows, row, column++);
-    member->standing.lag_ms = pg_integer(rows, row, column);
+    member->standing.lag_ms = pg_integer(rows, row, column++);
+    member->max_partitions = pg_integer(rows, row, column);
 }
 
 static bool read_members(struct roll *roll, struct roster *roster, struct error *error)
 {
-    PGresult *rows = pg_query(&roll->link,
-                              "SELECT host, realm, uri, version, run, "
-                              "floor(extract(epoch FROM expires - now()) * 1000)::bigint, state, "
-                              "followed, partitions, subscribers, lag_ms FROM member "
-                              "ORDER BY host LIMIT $1",
-                              SQL_VALUES(sql_integer(MEMBERS_MAX)), error);
+    PGresult *rows =
+        pg_query(&roll->link,
+                 "SELECT host, realm, uri, version, run, "
+                 "floor(extract(epoch FROM expires - now()) * 1000)::bigint, state, "
+                 "followed, partitions, subscribers, lag_ms, max_partitions FROM member "
+                 "ORDER BY host LIMIT $1",
+                 SQL_VALUES(sql_integer(MEMBERS_MAX)), error);
 
     if (!rows)
         return false;

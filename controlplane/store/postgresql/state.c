@@ -12,36 +12,6 @@ enum {
 #define GIVEN_SQN  "add_margins(excluded.sqn, " IS_BURIED "::integer)"
 #define STORED_SQN "add_margins(state.sqn, excluded.epoch - state.epoch)"
 
-static bool fenced_off(struct error *error)
-{
-    return error_set(error, "another node has taken over this node's partitions");
-}
-
-static bool hold_fences(struct pg_store *db, struct error *error)
-{
-    struct pg_batch fences = {.types = "ii"};
-    struct sql_value arrays[2];
-    bool asked = true;
-    int64_t held = 0;
-
-    FOR_EACH_PARTITION (partition, &db->saving)
-        asked = asked &&
-                pg_batch_add(&fences,
-                             SQL_VALUES(sql_integer(partition), sql_integer(db->fences[partition])),
-                             error);
-    if (asked) {
-        pg_batch_values(&fences, arrays);
-        asked =
-            pg_number(&db->link,
-                      "SELECT count(*) FROM (SELECT FROM partition WHERE run = $3 AND "
-                      "(number, fence) IN (SELECT * FROM unnest($1::bigint[], $2::bigint[])) "
-                      "FOR SHARE) AS held",
-                      SQL_VALUES(arrays[0], arrays[1], sql_integer(db->link.run)), &held, error);
-    }
-    pg_batch_clear(&fences);
-    return asked && (held == partitions_count(&db->saving) || fenced_off(error));
-}
-
 /* The SQN is the later of the two, in sqn_after's order. A subquery without a row gives NULLs. */
 bool saves_send(struct pg_store *db, struct error *error)
 {
@@ -49,7 +19,7 @@ bool saves_send(struct pg_store *db, struct error *error)
                                                      sql_integer(db->following.deletions)};
 
     pg_batch_values(&db->saves, values);
-    return hold_fences(db, error) &&
+    return fences_check(db, &db->saving, true, error) &&
            pg_run(&db->link,
                   "INSERT INTO state (" STATE_COLUMNS ", owner, part) "
                   "SELECT * FROM unnest($1::bigint[], $2::bigint[], $3::bigint[], $4::bigint[], "
@@ -77,7 +47,7 @@ bool pg_save_state(struct store *store, const struct subscriber_state *state, st
     int64_t rows[NODE_KINDS];
 
     if (!partitions_have(&db->owned, partition))
-        return fenced_off(error);
+        return fences_refuse(error);
     for (size_t kind = 0; kind < NODE_KINDS; kind++)
         if (!pg_nodes_find_row(db, state->at[kind].node, state->key.visitor, &rows[kind], error))
             return false;

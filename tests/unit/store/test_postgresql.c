@@ -44,8 +44,8 @@ static void close_store(struct store *opened)
 void backend_empty(void)
 {
     settings.postgresql = getenv("SECANT_TEST_POSTGRESQL");
-    settings.cluster = (struct cluster_settings){"a.example.org", "example.org",
-                                                 "aaa://a.example.org", 600 * NS_PER_SEC, false};
+    settings.cluster = (struct cluster_settings){
+        "a.example.org", "example.org", "aaa://a.example.org", 600 * NS_PER_SEC, PARTITIONS, false};
     REQUIRE(settings.postgresql);
     tamper("DROP SCHEMA IF EXISTS secant CASCADE");
     close_store(with_nodes(backend_open()));
@@ -85,11 +85,13 @@ static void await_lock(struct store *locker)
 
 bool backend_start_run(void)
 {
+    struct partition_set all = partitions_all();
     bool unused;
 
     tamper("UPDATE member SET expires = now()");
     store = with_nodes(backend_open());
     REQUIRE(STORE(store, start_run, &unused, ERROR) && claim(store, PARTITIONS) == PARTITIONS);
+    REQUIRE(shared_settle(store, &all, ERROR));
     await_lock(store);
     read_roster();
     tamper("UPDATE partition SET resets_sent = resets_owed, known_as = '{}'");
@@ -146,6 +148,42 @@ TEST(a_save_under_an_old_fencing_number_fails)
     tamper("UPDATE partition SET fence = fence + 2");
     CU_ASSERT_FALSE(save_state((struct subscriber_state){.key.imsi = first, .sqn.last = 96}));
     CU_ASSERT_EQUAL(sqn_of(first), 64);
+    finish();
+}
+
+TEST(an_evicted_node_cannot_read_the_sqns_that_its_successor_starts_from)
+{
+    struct journal journal;
+
+    start_anew();
+    CU_ASSERT_TRUE(shared_snapshot(store, 0, &journal, ERROR));
+    shared_unlock(store);
+    tamper("UPDATE partition SET run = 1, fence = fence + 2, epoch = 1 WHERE number = 7");
+    CU_ASSERT_FALSE(shared_snapshot(store, 0, &journal, ERROR));
+    CU_ASSERT_PTR_NOT_NULL(strstr(fault.error.text, "taken over"));
+    finish();
+}
+
+TEST(a_change_after_a_handover_that_failed_owes_a_reset)
+{
+    struct partition_set moving = {0};
+
+    partitions_add(&moving, partition_of(first));
+    start_anew();
+    REQUIRE(put(row_of(first, 0)) &&
+            save_state((struct subscriber_state){.key.imsi = first,
+                                                 .at[NODE_MME].node = node_named("mme")}));
+    shared_following(store)->all = 1;
+    tamper("ALTER TABLE partition ADD CONSTRAINT owned CHECK (run IS NOT NULL)");
+    CU_ASSERT_FALSE(shared_give_up(store, &moving, ERROR));
+    tamper("ALTER TABLE partition DROP CONSTRAINT owned");
+
+    REQUIRE(put(row_of(first, 0)));
+    shared_following(store)->all = 2;
+    CU_ASSERT_EQUAL(claim(store, 0), PARTITIONS - 1);
+    CU_ASSERT(claim(store, 1) == PARTITIONS && shared_settle(store, &moving, ERROR));
+    read_roster();
+    CU_ASSERT_EQUAL(roster.partitions[partition_of(first)].resets_owed, 1);
     finish();
 }
 
@@ -255,10 +293,13 @@ TEST(a_fencing_number_that_goes_back_is_noticed)
 
 TEST(a_bad_connection_string_is_refused_without_its_password)
 {
-    static const char *const secretive[] = {"password=a hunter2", "postgresql://u:hunter2@[::1"};
+    static const char *const secretive[] = {
+        "password=a hunter2", "postgresql://u:hunter2@[::1", "postgresql://u:hunter2/x@db/secant",
+        "postgresql://u:x@hunter2@db/secant", "postgresql://u:1/hunter2@db/secant"};
 
     for (size_t i = 0; i < COUNT_OF(secretive); i++)
         CU_ASSERT(!shared_check_conninfo(secretive[i], ERROR) &&
                   !strstr(fault.error.text, "hunter2"));
+    CU_ASSERT(shared_check_conninfo("postgresql://u:hunter%2F2@db1:5432,db2/secant", ERROR));
     CU_ASSERT(!shared_check_conninfo("hots=db", ERROR) && strstr(fault.error.text, "hots"));
 }

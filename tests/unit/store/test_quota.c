@@ -9,8 +9,10 @@ static void enrol(size_t count)
 {
     roster = (struct roster){.member_count = count};
     for (size_t i = 0; i < count; i++)
-        roster.members[i] = (struct member){
-            .run = (int64_t)i + 1, .lease_left_ms = 1, .standing.state = MEMBER_SERVING};
+        roster.members[i] = (struct member){.run = (int64_t)i + 1,
+                                            .lease_left_ms = 1,
+                                            .max_partitions = PARTITIONS,
+                                            .standing.state = MEMBER_SERVING};
 }
 
 TEST(any_number_of_nodes_share_all_the_partitions_evenly)
@@ -36,6 +38,16 @@ TEST(a_starting_node_counts_only_for_itself_and_a_draining_one_only_as_the_last)
     CU_ASSERT_EQUAL(roster_quota(&roster, 3), 0);
     roster.members[0].run = 0;
     CU_ASSERT_EQUAL(roster_quota(&roster, 3), 256);
+}
+
+TEST(what_one_node_has_no_room_for_goes_to_the_others_and_then_to_a_draining_one)
+{
+    enrol(3);
+    roster.members[0].max_partitions = 10;
+    CU_ASSERT(roster_quota(&roster, 1) == 10 && roster_quota(&roster, 2) == 123);
+    roster.members[1].max_partitions = 200;
+    roster.members[2].standing.state = MEMBER_DRAINING;
+    CU_ASSERT(roster_quota(&roster, 2) == 200 && roster_quota(&roster, 3) == 46);
 }
 
 TEST(a_partition_is_unserved_until_it_is_loaded_and_once_its_lease_has_run_out)
