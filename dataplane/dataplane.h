@@ -112,7 +112,8 @@ void dataplane_resubmit(struct dataplane *dataplane, struct link link, uint16_t 
 void dataplane_send(struct dataplane *dataplane, struct link link, uint16_t stream,
                     struct span message);
 
-/* As dataplane_send, but dropped and counted while the peer is not taking what we send. */
+/* As dataplane_send, but dropped and counted while the peer is not taking what we send, unless it
+ * is a sibling. */
 void dataplane_send_request(struct dataplane *dataplane, struct link link, struct span request);
 void dataplane_close(struct dataplane *dataplane, struct link link, const char *reason);
 

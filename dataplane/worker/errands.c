@@ -140,15 +140,28 @@ void dataplane_send(struct dataplane *dataplane, struct link link, uint16_t stre
         &(struct errand){.run = run_send, .to.link = link, .to.stream = stream, .bytes = message});
 }
 
+/* A sibling's connection may be congested by what it proxies, and a CLR must not be lost to that.
+ * We then read on regardless, or each end could wait for the other. */
+static bool is_stuck(struct worker *worker, const struct worker_link *link)
+{
+    if (!link || !transport_congested(worker->transport, link->connection))
+        return false;
+    if (!link->peer || !placement_is_sibling(worker->dataplane, link->peer->host))
+        return true;
+    transport_keep_reading(worker->transport, link->connection);
+    return false;
+}
+
 static void run_send_request(struct worker *worker, const struct errand *errand)
 {
-    if (transport_congested(worker->transport, errand->to.link.connection)) {
+    const struct worker_link *link = intake_link(worker, errand->to.link.connection);
+
+    if (is_stuck(worker, link)) {
         counter_add(&worker->counters.drop_peer_congested, 1);
         return;
     }
     run_send(worker, errand);
     if (worker->tapped) {
-        const struct worker_link *link = intake_link(worker, errand->to.link.connection);
         struct message request;
         message_open(&request, errand->bytes);
         digits_t imsi = imsi_parse(avp_span(message_find(&request, AVP_USER_NAME)));

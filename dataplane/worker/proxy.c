@@ -8,12 +8,15 @@
 
 enum {
     PROXIED_MAX = 16384, /* unanswered, on one connection; and the bytes of their copies */
-    PROXIED_BYTES_MAX = 32 << 20,
+    PROXIED_BYTES_MAX = 16 << 20,
     PLACES = 4 * PROXIED_MAX,      /* so that a free one is always near */
     ARRIVING_BYTES_MAX = 16 << 20, /* on their way to the worker that sends them */
 };
 
 #define SWEEP_EVERY_NS (50 * NS_PER_MS)
+
+/* The connection carries many peers' requests, and a burst of them is no reason to refuse. */
+#define CONGESTED_FOR_NS (250 * NS_PER_MS)
 
 struct proxied {
     struct letter letter;
@@ -31,6 +34,7 @@ struct proxied_table {
     struct worker_link *link;
     TAILQ_HEAD(, proxied) unanswered; /* oldest first */
     size_t count, bytes;
+    int64_t clear_at; /* when the connection was last seen not to be congested */
     uint32_t last_id;
     struct proxied *places[PLACES];
 };
@@ -51,6 +55,7 @@ static struct proxied_table *table_of(struct worker *worker, struct worker_link 
     if (!link->proxied && (link->proxied = pool_alloc(worker->pool, sizeof *link->proxied))) {
         memset(link->proxied, 0, sizeof *link->proxied);
         link->proxied->link = link;
+        link->proxied->clear_at = worker->now;
         link->proxied->last_id = 1;
         TAILQ_INIT(&link->proxied->unanswered);
         LIST_INSERT_HEAD(&worker->proxy.tables, link->proxied, entry);
@@ -106,12 +111,19 @@ static void give_up(struct worker *worker, struct proxied_table *table, struct p
     conclude(worker, proxied, serve_refusal(worker, &proxied->request, result));
 }
 
-static bool has_room(const struct worker *worker, const struct proxied_table *table,
+static void note_congestion(const struct worker *worker, struct proxied_table *table)
+{
+    if (!transport_congested(worker->transport, table->link->connection))
+        table->clear_at = worker->now;
+}
+
+static bool has_room(const struct worker *worker, struct proxied_table *table,
                      const struct proxied *proxied)
 {
+    note_congestion(worker, table);
     return table->count < PROXIED_MAX &&
            table->bytes + size_of(&proxied->request) <= PROXIED_BYTES_MAX &&
-           !transport_congested(worker->transport, proxied->connection);
+           worker->now - table->clear_at < CONGESTED_FOR_NS;
 }
 
 /* On the worker that has the sibling's connection. */
@@ -262,6 +274,7 @@ void proxy_poll(struct worker *worker)
     for (struct proxied_table *table = LIST_FIRST(&worker->proxy.tables), *next; table;
          table = next) {
         next = LIST_NEXT(table, entry);
+        note_congestion(worker, table);
         if (worker->serving)
             expire(worker, table);
         else

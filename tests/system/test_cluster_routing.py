@@ -314,6 +314,8 @@ def test_a_silent_sibling_times_out_and_one_that_does_not_read_is_not_given_more
     write = Requests(owner.host)
     assert sibling.ask(write.cer(applications=EVERY_APPLICATION)).result == SUCCESS
     assert sibling.ask(write.dwr()).result == SUCCESS
+    ours = pair.card(here)
+    assert sibling.ask(Requests("mme2.example.org").ulr(ours.imsi)).result == SUCCESS
 
     patient = server.write_udr(card.msisdn, sh.MSISDN)
     server.node.link.send(patient)
@@ -324,11 +326,19 @@ def test_a_silent_sibling_times_out_and_one_that_does_not_read_is_not_given_more
     wait_until(lambda: here.stats()["drop_unexpected_answer"] == 1, "the late answer")
 
     padding = {"padding": raw_avp(99999, bytes(100_000), flags=0)}
-    answers = mme.ask_all([mme.write.air(card.imsi, padding) for _ in range(150)])
+    answers = mme.ask_all([mme.write.air(card.imsi, padding) for _ in range(200)])
+    answers.append(mme.air(card.imsi))
     got, stats = [answer.result for answer in answers], here.stats()
-    assert set(got) == {codes.UNABLE_TO_DELIVER, codes.TOO_BUSY}
+    assert set(got[:-1]) == {codes.UNABLE_TO_DELIVER, codes.TOO_BUSY} and got[-1] == codes.TOO_BUSY
     assert (stats["proxied_timed_out"], stats["requests_proxy_busy"]) == (
         1 + got.count(codes.UNABLE_TO_DELIVER), got.count(codes.TOO_BUSY))
+
+    # Our own requests are not lost to that congestion.
+    assert mme.ulr(ours.imsi).result == SUCCESS
+    wait_until(lambda: here.stats()["clr_sent"] == 1, "the CLR")
+    while (request := sibling.receive()).command != codes.CLR:
+        pass
+    assert request["User-Name"] == ours.imsi
 
 
 def test_what_is_too_long_for_a_sibling_does_not_close_its_connection(cluster):
