@@ -34,6 +34,9 @@ void placement_set_lease(struct dataplane *dataplane, int64_t until);
 const struct sibling *placement_owner(const struct dataplane *dataplane, unsigned partition);
 bool placement_is_sibling(const struct dataplane *dataplane, struct span host);
 
+/* Each name once, our own too. Start with *cursor 0; NULL at the end. */
+const struct serving_node *placement_next_node(const struct dataplane *dataplane, size_t *cursor);
+
 /* The store thread alone calls the rest, which wait for the workers. */
 
 /* On return, no request changes a record outside these partitions. With NULL the identities are out

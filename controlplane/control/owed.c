@@ -98,22 +98,37 @@ static bool leaves_stale_data(const struct outbound *lost)
     return request_is_push(lost->command);
 }
 
+static bool owe_for_loss(struct control *control, const struct serving_node *node, unsigned role,
+                         const struct serving_node *on_behalf_of)
+{
+    struct owed_reset *owed = owed_add(
+        control, (struct reset_target){.command = role == ROLE_CSS ? COMMAND_VCSG_RSR : COMMAND_RSR,
+                                       .ways = &node,
+                                       .way_count = 1,
+                                       .on_behalf_of = on_behalf_of});
+
+    if (owed)
+        owed->for_loss = true;
+    return owed != NULL;
+}
+
+/* The node applies a Reset by its Origin-Host (TS 29.272 5.2.4.1.2), and any node of the cluster
+ * may have answered the subscriber's ULR. */
 void resets_owe_for(struct control *control, const struct outbound *lost)
 {
     unsigned role = role_of_application(command_application(lost->command));
     unsigned *roles = &control->owed.roles_by_node[lost->node->id];
+    size_t cursor = 0;
 
     if (!control->config->reset_after_loss || !leaves_stale_data(lost) || (*roles & role))
         return;
 
-    const struct serving_node *way = lost->node;
-    struct owed_reset *owed = owed_add(
-        control, (struct reset_target){.command = role == ROLE_CSS ? COMMAND_VCSG_RSR : COMMAND_RSR,
-                                       .ways = &way,
-                                       .way_count = 1});
-    if (!owed)
+    if (!owe_for_loss(control, lost->node, role, NULL))
         return;
-    owed->for_loss = true;
+    for (const struct serving_node *other;
+         (other = placement_next_node(control->dataplane, &cursor));)
+        if (!span_equal_nocase(other->host, control->config->policy.self.host))
+            owe_for_loss(control, lost->node, role, other);
     *roles |= role;
     log_line("%s has missed a change, and is owed a Reset", printable(lost->node->host).text);
 }

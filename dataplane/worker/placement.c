@@ -36,6 +36,24 @@ bool placement_is_sibling(const struct dataplane *dataplane, struct span host)
     return false;
 }
 
+/* A node that has changed its realm or its listener has several entries. The latest stands. */
+const struct serving_node *placement_next_node(const struct dataplane *dataplane, size_t *cursor)
+{
+    const struct placement *placement = &dataplane->placement;
+
+    for (size_t count = placement->sibling_count; *cursor < count;) {
+        const struct serving_node *node = placement->siblings[(*cursor)++]->node;
+        size_t later = *cursor;
+
+        while (later < count &&
+               !span_equal_nocase(placement->siblings[later]->node->host, node->host))
+            later++;
+        if (later == count)
+            return node;
+    }
+    return NULL;
+}
+
 void placement_set_owner(struct dataplane *dataplane, unsigned partition,
                          const struct sibling *owner)
 {

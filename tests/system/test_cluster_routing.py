@@ -44,10 +44,11 @@ def subscriber(number):
 
 class Cluster:
     """Nodes hss1, hss2 and so on. With `linked`, each calls those before it. `peers` come before
-    the entry for anyone, and `each(node)` may configure a node further."""
+    the entry for anyone, and `each(node)` may configure a node further. All but the first
+    `serving` start drained."""
 
     def __init__(self, make, postgres, size=2, linked=True, peers=(), each=None, cards=32,
-                 **settings):
+                 serving=None, **settings):
         settings = {"store": {"postgresql": postgres.conninfo(postgres.database())},
                     "cluster": {"lease": 60}, "eir": {"unlisted": "permitted"}, **settings,
                     "timers": {"reconnect": 0.1, "request": PATIENCE, **settings.get("timers", {})}}
@@ -59,26 +60,28 @@ class Cluster:
             node = make(start=False, identity={"host": host, "realm": REALM},
                         peers=[*calls, *peers, ANYONE], **settings)
             node.host = host
+            if serving and number > serving:
+                node.configure(cluster={**settings["cluster"], "start_drained": True})
             if each:
                 each(node)
             self.nodes.append(node.start())
         self.cards = [subscriber(next(_numbers)) for _ in range(cards)]
         self._unused = list(self.cards)
         self.nodes[0].provision(*self.cards)
-        self.settle(self.nodes)
+        self.settle(self.nodes[:serving])
         for node in self.nodes if linked else ():
             wait_until(lambda: [row["state"] for row in node.json("peers")
                                 if row["host"].startswith("hss")] == ["open"] * (size - 1), "links")
 
     def settle(self, serving):
-        """Until those nodes share the partitions, and each knows it."""
+        """Until those nodes share the partitions, and every running node knows it."""
         def is_settled(node):
             view = node.json("cluster", "status")
             shares = [view["owners"].count(each.host) for each in serving]
             return (sum(shares) == view["partitions"] and max(shares) - min(shares) <= 1
-                    and view["partitions_unserved"] == 0)
-        for node in serving:
-            wait_until(lambda: is_settled(node), "the partitions to spread")
+                    and view["partitions_unserved"] == 0 and len(view["nodes"]) == len(self.nodes))
+        for node in self.nodes:
+            wait_until(lambda: not node.process or is_settled(node), "the partitions to spread")
 
     def owner(self, imsi):
         return self.nodes[0].json("cluster", "locate", imsi)["node"]
@@ -486,7 +489,7 @@ def test_a_drained_node_relays_for_its_heir_and_that_does_not_hold_up_the_drain(
 
 
 def test_every_sibling_is_tried_once(cluster):
-    owner, *siblings = (seven := cluster(7)).nodes
+    owner, *siblings = (seven := cluster(7, serving=1)).nodes
     card, mme = seven.card(owner), owner.node()
     assert mme.ulr(card.imsi).result == SUCCESS
     mme.close()
@@ -501,7 +504,7 @@ def test_every_sibling_is_tried_once(cluster):
 
 
 def test_requests_wait_in_order_for_a_node_that_comes_back_at_another_sibling(cluster):
-    three = cluster(3, redelivery={"hold": 60})
+    three = cluster(3, serving=1, redelivery={"hold": 60})
     owner, _, last = three.nodes
     card, mme = three.card(owner), owner.node()
     assert mme.ulr(card.imsi).result == SUCCESS
@@ -520,16 +523,19 @@ def test_requests_wait_in_order_for_a_node_that_comes_back_at_another_sibling(cl
     mme.assert_quiet()
 
 
-def test_a_node_that_stays_away_is_reset_through_the_sibling_that_it_comes_to(cluster):
-    pair = cluster(redelivery={"hold": 0.2})
-    owner, other = pair.nodes
-    card, mme = pair.card(owner), owner.node()
+def test_a_node_that_misses_a_change_is_reset_in_every_name_wherever_it_comes_back(cluster):
+    three = cluster(3, serving=1, redelivery={"hold": 0.2})
+    owner, _, last = three.nodes
+    card, mme = three.card(owner), owner.node()
     assert mme.ulr(card.imsi).result == SUCCESS
     mme.close()
     owner.ctl("subscriber", "set", card.imsi, f"msisdn={card.msisdn}9")
     owner.wait_for_log("is owed a Reset")
-    told(other.node(), codes.RSR, owner)
-    wait_until(lambda: not owner.json("status")["reset_owed"], "the RSA")
+    mme = last.node()
+    wait_until(lambda: not owner.json("status")["reset_owed"], "the RSAs")
+    assert sorted(mme.expect(codes.RSR)["Origin-Host"] for _ in three.nodes) == [
+        node.host for node in three.nodes]
+    mme.assert_quiet()
 
 
 def test_after_a_takeover_the_reset_and_later_requests_find_the_node(cluster):
