@@ -1,6 +1,7 @@
 """Nodes, each in a namespace of its own, on a bridge with their PostgreSQL and their peers."""
 
 import contextlib
+import os
 import signal
 import subprocess
 
@@ -34,7 +35,8 @@ class Cluster:
         self._secantd, self._netns, self._settings = secantd, netns, settings
         self.cleanup, self.hub, self.nodes = cleanup, netns(), []
         self._addresses = (f"192.0.2.{number}" for number in range(11, 255))
-        self.hub.ip("link", "add", "switch", "up", "type", "bridge")
+        # With no address of its own a bridge takes a port's, and changes it as nodes come and go.
+        self.hub.ip("link", "add", "switch", "address", "02:00:00:00:00:01", "up", "type", "bridge")
         self.hub.ip("address", "add", f"{HUB}/24", "dev", "switch")
         self.postgres = cleanup.enter_context(contextlib.closing(Postgres(self.hub, HUB)))
         self.database = self.postgres.database()
@@ -95,6 +97,8 @@ class Cluster:
     def paused(self, node):
         node.process.send_signal(signal.SIGSTOP)
         try:
+            # Its other threads run on until the one that takes the signal has had a CPU.
+            os.waitid(os.P_PID, node.process.pid, os.WSTOPPED | os.WEXITED | os.WNOWAIT)
             yield
         finally:
             node.process.send_signal(signal.SIGCONT)
