@@ -80,7 +80,8 @@ def serves(lab: Lab, server: Server, options: Sequence[object]) -> bool:
                               capture_output=True).returncode == 0
 
 
-def measure(lab: Lab, case: Case, seconds: float) -> Sample:
+def measure(lab: Lab, case: Case, seconds: float,
+            meanwhile: Callable[[float], object] = time.sleep) -> Sample:
     server, report = case.server, lab.directory / "report.json"
     report.unlink(missing_ok=True)
     command = _command(lab, server, case.transport, [
@@ -94,7 +95,7 @@ def measure(lab: Lab, case: Case, seconds: float) -> Sample:
                                             generator.stderr))
             queued, database = server.queued_seconds(), server.database_seconds()
             began, cpu = time.monotonic(), server.cpu_seconds()
-            time.sleep(seconds - 0.02)
+            meanwhile(seconds - 0.02)
             cpu, took = server.cpu_seconds() - cpu, time.monotonic() - began
             queued = server.queued_seconds() - queued
             database = server.database_seconds() - database

@@ -2,10 +2,11 @@
 
 import re
 from collections import Counter
-from concurrent.futures import ThreadPoolExecutor
 
 from .drive import Case, measure
 from .lab import Lab, run
+
+PERF_START_SECONDS = 1.5
 
 # A sample belongs to the first stage that matches its function or library.
 STAGES = {
@@ -27,11 +28,9 @@ STAGES = {
 def nanoseconds(lab: Lab, case: Case, per_cpu_second: float) -> dict[str, float]:
     """Per answer, at a rate that was measured without the profiler."""
     samples = lab.directory / "perf.data"
-    with ThreadPoolExecutor(1) as pool:
-        load = pool.submit(measure, lab, case, lab.seconds)
-        run("perf", "record", "--freq", 5000, "--pid", case.server.process.pid, "--output", samples,
-            "--", "sleep", lab.seconds + 1)
-        load.result()
+    measure(lab, case, lab.seconds + PERF_START_SECONDS, lambda _: run(
+        "perf", "record", "--freq", 10000, "--no-buildid", "--pid", case.server.process.pid,
+        "--output", samples, "--", "sleep", lab.seconds))
 
     counts: Counter[str] = Counter()
     for line in run("perf", "script", "--input", samples, "--fields", "ip,sym,dso").splitlines():

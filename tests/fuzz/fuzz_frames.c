@@ -4,7 +4,7 @@
  *
  * Needs: lib/base dataplane/net dataplane/sctp/steering.c dataplane/log.c dataplane/runtime.c
  * Needs: dataplane/runtime_heap.c -Wl,--wrap=rte_malloc_socket,--wrap=rte_zmalloc_socket
- * Needs: -Wl,--wrap=rte_hash_create,--wrap=checksum_internet,--wrap=checksum_icmpv6 -lcrypto -lisal
+ * Needs: -Wl,--wrap=checksum_internet,--wrap=checksum_icmpv6 -lcrypto -lisal
  */
 #include "tests/fuzz/fuzz.h"
 
