@@ -86,6 +86,11 @@ static void *allocate(__typeof__(rte_malloc_socket) *allocator, const char *type
     for (int attempt = 0; !block && attempt < ATTEMPTS && heap_make_room(socket, size + align);
          attempt++)
         block = allocator(type, size, align, socket);
+#ifdef __SANITIZE_THREAD__
+    /* It cannot see DPDK's lock, which orders this after another thread's heap_extend. */
+    pthread_mutex_lock(&heap_lock);
+    pthread_mutex_unlock(&heap_lock);
+#endif
     return block;
 }
 

@@ -232,7 +232,8 @@ def test_a_node_whose_store_thread_cannot_connect_lets_its_lease_go(secantd, pos
     card, mme = daemon.subscriber(), daemon.node()
     postgres.sql("postgres", f"ALTER DATABASE {database} ALLOW_CONNECTIONS false", user="postgres")
     postgres.sql("postgres", "SELECT pg_terminate_backend(pid) FROM pg_stat_activity WHERE "
-                 f"datname = '{database}' AND application_name LIKE 'secantd run %'", user="postgres")
+                 f"datname = '{database}' AND application_name LIKE 'secantd run %'",
+                 user="postgres")
     wait_until(lambda: mme.ulr(card.imsi).result == codes.TOO_BUSY)
     postgres.sql("postgres", f"ALTER DATABASE {database} ALLOW_CONNECTIONS true", user="postgres")
     wait_until(lambda: mme.air(card.imsi).result == codes.SUCCESS)
@@ -252,3 +253,29 @@ def test_a_node_that_cannot_be_reached_does_not_have_the_others_reset_again(seca
     two.subscriber()  # by when it has acted on a roster in which it has everything
     assert "Resets owed" not in two.log()
     mme.assert_quiet()
+
+
+def test_a_node_goes_on_with_a_promoted_standby_and_loses_nothing(secantd, cleanup):
+    primary = cleanup.enter_context(contextlib.closing(Postgres(fsync="off")))
+    database = primary.database()
+    standby = cleanup.enter_context(contextlib.closing(Postgres(standby_of=primary, fsync="off")))
+    primary.sql("postgres", "ALTER SYSTEM SET synchronous_standby_names = '*'", user="postgres")
+    primary.sql("postgres", "SELECT pg_reload_conf()", user="postgres")
+    wait_until(lambda: primary.sql("postgres", "SELECT sync_state FROM pg_stat_replication",
+                                   user="postgres") == [["sync"]])
+    hosts = f"{standby.directory},{primary.directory}"
+    daemon = secantd(store={"postgresql": f"{primary.conninfo(database)} host={hosts}"},
+                     cluster={"lease": 5})
+    user, mme, server = sh.user(daemon), daemon.node(), sh.Server(daemon)
+    user.set_sqn(10 * MARGIN << IND_BITS)  # so that the next vector waits for a commit
+    user.authenticate(vectors(mme.air(user.imsi, resync=user.resync(bytes(16))))[0])
+    assert server.store(user.impu, "s", 0, "<v>a</v>") == codes.SUCCESS
+
+    primary.stop(crash=True)
+    standby.sql("postgres", "SELECT pg_promote()", user="postgres")
+    later = daemon.subscriber()
+    daemon.kill()
+    mme = daemon.start().node()
+    assert next_seq(mme, user) > 11 * MARGIN and next_seq(mme, later) == MARGIN + 1
+    assert sh.Server(daemon).read(user.impu, sh.REPOSITORY, service="s")
+    daemon.stop()

@@ -25,7 +25,7 @@ class Postgres:
     """It listens on a socket in its directory, and on `address` if there is one. secantd connects
     as a role with no privilege but to own its database."""
 
-    def __init__(self, namespace=None, address="", **settings):
+    def __init__(self, namespace=None, address="", standby_of=None, **settings):
         self._home = tempfile.TemporaryDirectory(prefix="secant-pg-")
         self.directory, self.address = Path(self._home.name), address
         self.data, self.process = self.directory / "data", None
@@ -38,6 +38,11 @@ class Postgres:
                              "--clear-groups"]
         self.settings = {"listen_addresses": address, "unix_socket_directories": self.directory,
                          "shared_buffers": "32MB", **settings}
+        if standby_of:
+            self.tool("pg_basebackup", "-h", standby_of.directory, "-U", "postgres", "-D",
+                      self.data, "--write-recovery-conf", "--checkpoint=fast", "--no-sync")
+            self.start()
+            return
         self.tool("initdb", "--no-sync", "--auth=trust", "--username=postgres", "--encoding=UTF8",
                   "--locale=C", self.data)
         with (self.data / "pg_hba.conf").open("a") as rules:
