@@ -43,15 +43,19 @@ def parse() -> argparse.Namespace:
 def measure(options: argparse.Namespace) -> int:
     run("ip", "link", "set", "lo", "up")
     run("ip", "address", "add", FreeDiameter.tcp_address, "dev", "lo")
-    targets = Targets()
+    targets, failed = Targets(), False
     with tempfile.TemporaryDirectory(prefix="secant-bench-") as directory:
         lab = Lab(Path(directory), (options.build or ROOT / "build").resolve(), options.seconds,
                   options.rounds, options.scale)
         for name in options.sections or SECTIONS:
-            with ExitStack() as stack:
-                SECTIONS[name](lab, stack, targets)
+            try:
+                with ExitStack() as stack:
+                    SECTIONS[name](lab, stack, targets)
+            except Failure as failure:
+                print(f"perf/bench: {name}: {failure}", file=sys.stderr)
+                failed = True
     targets.show()
-    return 1 if targets.missed else 0
+    return 1 if failed or targets.missed else 0
 
 
 def main() -> int:
