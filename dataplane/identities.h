@@ -14,6 +14,9 @@ digits_t identities_holder(const struct dataplane *dataplane, uint64_t key);
 /* About so many will be staged, as at a start. Only speed depends on it. */
 void identities_expect(struct dataplane *dataplane, size_t count);
 
+/* The key is about to be staged. Several such calls in a row overlap their cache misses. */
+void identities_prefetch(const struct dataplane *dataplane, uint64_t key);
+
 /* IMSI 0 frees the key. */
 bool identities_stage(struct dataplane *dataplane, uint64_t key, digits_t imsi,
                       struct error *error);

@@ -7,12 +7,18 @@
 
 enum {
     BATCH_MAX = 4096,
+    PLAIN_MAX = 64,
     BLOBS_SIZE = 1 << 20,
     RECORD_BLOBS_MAX = OVERRIDES_MAX + DYNAMIC_DATA_MAX + 64, /* with lengths and padding */
 };
 
 /* Records on their way to the workers. */
 struct batch {
+    struct {
+        digits_t imsi, msisdn;
+    } plain[PLAIN_MAX]; /* whose one identity has yet to be taken */
+    size_t plain_count;
+
     struct ledger *ledger;
     bool loading; /* so the work may be interrupted, and visitors have no room reserved */
     size_t total, count, blobs_len;
@@ -31,7 +37,7 @@ static struct batch *batch_create(struct ledger *ledger, bool loading, struct er
     }
     batch->ledger = ledger;
     batch->loading = loading;
-    batch->total = batch->count = batch->blobs_len = 0;
+    batch->total = batch->count = batch->blobs_len = batch->plain_count = 0;
     return batch;
 }
 
@@ -111,11 +117,44 @@ static bool batch_add_with_identities(void *context, const struct stored_subscri
     return ledger_load_identities(ledger, &stored->row, error) && batch_add(context, stored, error);
 }
 
+static bool take_plain_identities(struct batch *batch, struct error *error)
+{
+    size_t count = batch->plain_count;
+
+    batch->plain_count = 0;
+    for (size_t i = 0; i < count; i++)
+        identities_prefetch(
+            batch->ledger->dataplane,
+            identity_key(IDENTITY_MSISDN, batch->plain[i].msisdn, (struct span){0}));
+    for (size_t i = 0; i < count; i++) {
+        struct subscriber_row row = {.imsi = batch->plain[i].imsi,
+                                     .msisdn = batch->plain[i].msisdn};
+        if (!ledger_load_identities(batch->ledger, &row, error))
+            return false;
+    }
+    return true;
+}
+
+/* Taken one by one, the MSISDNs' cache misses are a fifth of a start. */
+static bool batch_add_at_start(void *context, const struct stored_subscriber *stored,
+                               struct error *error)
+{
+    struct batch *batch = context;
+    const struct subscriber_row *row = &stored->row;
+
+    if (row->impu.len || row->external_id.len || row->overrides.len)
+        return batch_add_with_identities(batch, stored, error);
+    batch->plain[batch->plain_count].imsi = row->imsi;
+    batch->plain[batch->plain_count++].msisdn = row->msisdn;
+    return (batch->plain_count < PLAIN_MAX || take_plain_identities(batch, error)) &&
+           batch_add(batch, stored, error);
+}
+
 /* A node of a cluster has everyone's identities already. */
 bool ledger_load_partitions(struct ledger *ledger, const struct partition_set *partitions,
                             struct error *error)
 {
-    subscriber_visit *add = ledger->shared ? batch_add : batch_add_with_identities;
+    subscriber_visit *add = ledger->shared ? batch_add : batch_add_at_start;
     struct batch *batch = batch_create(ledger, true, error);
     int64_t expected;
     bool loaded = batch && STORE(ledger->store, count_subscribers, partitions, &expected, error) &&
@@ -124,7 +163,8 @@ bool ledger_load_partitions(struct ledger *ledger, const struct partition_set *p
     if (loaded && !ledger->shared)
         identities_expect(ledger->dataplane, (size_t)expected); /* an MSISDN each, as a rule */
     loaded = loaded && STORE(ledger->store, load_subscribers, partitions, add, batch, error) &&
-             batch_flush(batch, error) && ledger_prepare_identities(ledger, error);
+             take_plain_identities(batch, error) && batch_flush(batch, error) &&
+             ledger_prepare_identities(ledger, error);
     if (loaded)
         ledger_publish_identities(ledger);
     ledger_abandon_identities(ledger);

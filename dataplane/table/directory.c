@@ -29,13 +29,22 @@ void directory_free(struct directory *directory)
         munmap(directory, sizeof *directory + directory->size * sizeof(struct slot));
 }
 
-/* The key's slot, or the unused one where it would go. Slots follow the order of the hashes, so an
- * enlargement reads and writes memory in order. */
+/* Slots follow the order of the hashes, so an enlargement reads and writes memory in order. */
+static size_t first_slot(const struct directory *directory, uint64_t key)
+{
+    return (size_t)((unsigned __int128)hash_mix(key) * directory->size >> 64);
+}
+
+void directory_prefetch(const struct directory *directory, uint64_t key)
+{
+    if (directory)
+        __builtin_prefetch(&directory->slots[first_slot(directory, key)]);
+}
+
+/* The key's slot, or the unused one where it would go. */
 static size_t probe(const struct directory *directory, uint64_t key, bool *found)
 {
-    size_t at = (size_t)((unsigned __int128)hash_mix(key) * directory->size >> 64);
-
-    for (;; at = at + 1 < directory->size ? at + 1 : 0) {
+    for (size_t at = first_slot(directory, key);; at = at + 1 < directory->size ? at + 1 : 0) {
         /* Pairs with the release in directory_set. */
         uint64_t held = atomic_load_explicit(&directory->slots[at].key, memory_order_acquire);
         *found = held != 0;

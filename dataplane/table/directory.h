@@ -10,6 +10,7 @@ struct directory;
 /* NULL stands for an empty one in each of these. */
 void directory_free(struct directory *directory);
 digits_t directory_find(const struct directory *directory, uint64_t key); /* 0 if nobody has it */
+void directory_prefetch(const struct directory *directory, uint64_t key);
 bool directory_has_room(const struct directory *directory, size_t more);
 
 /* A copy with room for `more`, without the keys that nobody holds. */

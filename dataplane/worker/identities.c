@@ -31,6 +31,11 @@ digits_t identities_holder(const struct dataplane *dataplane, uint64_t key)
     return directory_find(dataplane->identities.live, key);
 }
 
+void identities_prefetch(const struct dataplane *dataplane, uint64_t key)
+{
+    directory_prefetch(dataplane->identities.staged, key);
+}
+
 void identities_expect(struct dataplane *dataplane, size_t count)
 {
     struct identities *identities = &dataplane->identities;

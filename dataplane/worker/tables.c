@@ -8,7 +8,7 @@
 
 enum {
     PUT_SLICE = 1024,
-    PUT_AHEAD = 16,
+    PUT_AHEAD = 64, /* cache misses overlap only when they are started together */
 };
 
 static bool tables_full(struct error *error)
@@ -143,8 +143,9 @@ static void put_slice(void *context, void *argument)
         putting->subscribers ? &worker->shard.subscribers : &worker->shard.equipment;
 
     for (size_t i = putting->from; i < putting->to; i++) {
-        if (i + PUT_AHEAD < putting->to)
-            index_prefetch(index, key_at(putting, i + PUT_AHEAD));
+        for (size_t next = i; i % PUT_AHEAD == 0 && next < i + PUT_AHEAD && next < putting->to;
+             next++)
+            index_prefetch(index, key_at(putting, next));
         if (owner_of(worker->dataplane, key_at(putting, i)) != worker)
             continue;
         putting->failed |= putting->subscribers
