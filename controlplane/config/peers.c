@@ -131,7 +131,7 @@ static void read_limits(setting_t *group, struct peer_limits *limits)
 static void check_called(setting_t *host, const struct config *config,
                          const struct peer_config *peer)
 {
-    if (strchr(peer->host, '*'))
+    if (!config_names_peer(peer))
         setting_fail(host, "must be one name, without '*', as the entry has connect");
     for (const struct peer_config *earlier = config->peers; earlier < peer; earlier++)
         if (earlier->connect && strcasecmp(earlier->host, peer->host) == 0)
@@ -230,6 +230,11 @@ const struct peer_config *config_find_peer(const struct config *config, struct s
         if (peer_is_from(&config->peers[i], from) && name_matches(config->peers[i].host, host))
             return &config->peers[i];
     return NULL;
+}
+
+bool config_names_peer(const struct peer_config *peer)
+{
+    return !strchr(peer->host, '*');
 }
 
 bool config_admits(const struct config *config, const struct ip_address *from)

@@ -57,6 +57,9 @@ void config_read_peers(setting_t *root, struct config *config);
 const struct peer_config *config_find_peer(const struct config *config, struct span host,
                                            const struct ip_address *from);
 
+/* Whether the entry is for one host, and not a pattern. */
+bool config_names_peer(const struct peer_config *peer);
+
 /* Whether any entry lists the address. */
 bool config_admits(const struct config *config, const struct ip_address *from);
 

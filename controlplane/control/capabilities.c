@@ -4,6 +4,7 @@
 
 #include "controlplane/control/thread.h"
 #include "dataplane/log.h"
+#include "dataplane/placement.h"
 #include "lib/base/text.h"
 #include "lib/diameter/base.h"
 #include "lib/diameter/grammar.h"
@@ -62,6 +63,11 @@ static struct result check_listed(const struct control *control, struct peer *pe
         return refusal(DIAMETER_UNKNOWN_PEER, "no entry of peers has this name and address");
     if (peer->config->tls && peer->transport != TRANSPORT_TLS)
         return refusal(DIAMETER_NO_COMMON_SECURITY, "this peer must use TLS");
+
+    /* Or whoever a pattern admits could take a node's name, and with it the node's traffic. */
+    if (!config_names_peer(peer->config) && placement_is_sibling(control->dataplane, host))
+        return refusal(DIAMETER_UNKNOWN_PEER,
+                       "a node of the cluster needs its own entry of peers, before any pattern");
     return success();
 }
 
@@ -114,7 +120,7 @@ static void note_open(struct control *control, struct peer *peer)
 
     *last_state_id = peer->origin_state_id;
     peer->opened_at = control->now;
-    routes_note_sibling(control, peer);
+    capabilities_note_sibling(control, peer);
     control->counters.peers_opened++;
     control->counters.peers_restarted += restarted;
     log_line("%s is open%s", peer_label(peer).text, restarted ? "; it has restarted" : "");
@@ -246,18 +252,27 @@ void capabilities_reconsider(struct control *control, struct peer *peer)
     answer_cer(control, peer, report, result);
 }
 
-void capabilities_review(struct control *control, struct peer *peer)
+void capabilities_review(struct control *control, struct peer *peer, const char *occasion)
 {
     if (!peer->host[0])
         return;
 
     struct result result = check_listed(control, peer, span_of_text(peer->host));
     if (!result_ok(result) && peer->state < PEER_CLOSING) {
-        error_set(&peer->ending, "after a reload, %s", cause_of(result));
+        error_set(&peer->ending, "after %s, %s", occasion, cause_of(result));
         peer_step(control, peer, PEER_STOP);
     }
     if (!result_ok(result))
         peer->config = NULL;
     if (peer->opened_at)
         admit(control, peer);
+}
+
+void capabilities_note_sibling(struct control *control, struct peer *peer)
+{
+    if (!peer->opened_at || !peer->config || peer->sibling ||
+        !placement_is_sibling(control->dataplane, peer->node->host))
+        return;
+    peer->sibling = config_names_peer(peer->config);
+    capabilities_review(control, peer, "a node of this name joined");
 }

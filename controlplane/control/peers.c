@@ -185,7 +185,7 @@ void peers_tick(struct control *control)
 {
     for (struct peer *peer = TAILQ_FIRST(&control->peers.all), *next; peer; peer = next) {
         next = TAILQ_NEXT(peer, entry);
-        routes_note_sibling(control, peer);
+        capabilities_note_sibling(control, peer);
         peer_tick(control, peer);
     }
 }

@@ -23,34 +23,35 @@ static void refuse(struct control *control, const struct relayed *relayed, uint3
     dataplane_send_relayed(control->dataplane, relayed, NULL, writer_span(writer));
 }
 
-static bool came_by_open_agent(struct control *control, const struct serving_node *node,
-                               enum command_id command)
+/* Whether the best way to the node is the peer of that name, and is yet to be tried. */
+static bool leads_by(struct control *control, const struct serving_node *node, struct span name,
+                     const struct message *request, const struct detours *detours)
 {
-    const struct peer *peer = routes_choose_onward(control, node, command);
+    const struct peer *peer = routes_choose_onward(control, node, request->command);
 
-    return peer && span_equal_nocase(peer->node->host, node->via);
+    return peer && span_equal_nocase(peer->node->host, name) && !detours_include(detours, peer);
 }
 
-/* The node under the agent by which it has come to us, if that is the way; otherwise under none. */
-static const struct serving_node *find_node(struct control *control, const struct message *request)
+const struct serving_node *relays_find_node(struct control *control, const struct message *request,
+                                            const struct detours *detours)
 {
     struct nodes *nodes = dataplane_nodes(control->dataplane);
     struct span host = avp_span(message_find(request, AVP_DESTINATION_HOST));
     const struct serving_node *bare = nodes_intern(
         nodes, host, avp_span(message_find(request, AVP_DESTINATION_REALM)), span_of_text(""));
-    const struct peer *peer = bare ? routes_choose_onward(control, bare, request->command) : NULL;
-    size_t cursor = 0;
 
-    if (!bare || (peer && span_equal_nocase(peer->node->host, host)))
+    if (!bare || leads_by(control, bare, host, request, detours))
         return bare;
 
     const struct serving_node **known = &control->relays.known_as[bare->id];
-    if (*known && came_by_open_agent(control, *known, request->command))
+    if (*known && leads_by(control, *known, (*known)->via, request, detours))
         return *known;
-    while ((*known = nodes_next(nodes, &cursor)))
-        if (span_equal_nocase((*known)->host, host) && span_equal((*known)->realm, bare->realm) &&
-            came_by_open_agent(control, *known, request->command))
-            return *known;
+
+    size_t cursor = 0;
+    for (const struct serving_node *each; (each = nodes_next(nodes, &cursor));)
+        if (span_equal_nocase(each->host, host) && span_equal(each->realm, bare->realm) &&
+            leads_by(control, each, each->via, request, detours))
+            return *known = each;
     return bare;
 }
 
@@ -89,14 +90,20 @@ static struct relayed *keep(struct relays *relays, const struct relayed *relayed
     return copy;
 }
 
-void relays_take(struct control *control, const struct peer *sibling, const struct report *report)
+void relays_take(struct control *control, struct peer *from, const struct report *report)
 {
-    struct relayed relayed = {
-        .link = report->link, .stream = report->stream, .from = sibling->node};
+    struct relayed relayed = {.link = report->link, .stream = report->stream, .from = from->node};
     struct control_counters *counters = &control->counters;
 
     message_open(&relayed.message, (struct span){report->bytes, report->len});
-    relayed.to = find_node(control, &relayed.message);
+
+    /* The worker has gone by the name alone. */
+    capabilities_note_sibling(control, from);
+    if (!from->sibling) {
+        refuse(control, &relayed, DIAMETER_COMMAND_UNSUPPORTED, "we relay only for siblings");
+        return;
+    }
+    relayed.to = relays_find_node(control, &relayed.message, &(struct detours){0});
 
     enum command_id command = relayed.message.command;
     const struct peer *peer =

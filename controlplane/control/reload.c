@@ -51,7 +51,7 @@ static void swap(void *context, void *argument)
             config_find_peer(control->config, span_of_text(peer->host), &peer->connection.remote);
     control->peers.generation++;
     TAILQ_FOREACH (peer, &control->peers.all, entry)
-        capabilities_review(control, peer);
+        capabilities_review(control, peer, "a reload");
     control->counters.reloads++;
     reload->applied = true;
 }

@@ -228,6 +228,11 @@ static bool take_detour(struct control *control, struct pending *pending, uint8_
     else
         request.detours.last_sibling = pending->peer->node->id;
 
+    /* A sibling cannot tell us by which of our agents the node came last. */
+    if (request.relayed)
+        request.outbound.node =
+            relays_find_node(control, &request.relayed->message, &request.detours);
+
     const struct peer *peer = routes_choose_other(control, &request);
     if (!peer || request_is_barred(peer, request.outbound.command) ||
         is_too_long(control, peer, &request.outbound) || !transmit(control, &request, peer, flags))

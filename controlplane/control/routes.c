@@ -2,7 +2,6 @@
 #include <strings.h>
 
 #include "controlplane/control/thread.h"
-#include "dataplane/placement.h"
 #include "lib/model/roles.h"
 
 /* The lowest is chosen. */
@@ -51,16 +50,22 @@ static bool only_siblings_remain(const struct detours *detours)
     return detours->count == COUNT_OF(detours->tried);
 }
 
+bool detours_include(const struct detours *detours, const struct peer *peer)
+{
+    for (unsigned i = 0; i < detours->count; i++)
+        if (detours->tried[i] == peer->node->id)
+            return true;
+    return false;
+}
+
 static bool is_usable(const struct control *control, const struct peer *peer,
                       const struct search *search)
 {
     const struct detours *detours = &search->detours;
 
-    if (!(roles_in_service(control, peer) & search->role) || (search->onward && peer->sibling))
+    if (!(roles_in_service(control, peer) & search->role) || (search->onward && peer->sibling) ||
+        detours_include(detours, peer))
         return false;
-    for (unsigned i = 0; i < detours->count; i++)
-        if (detours->tried[i] == peer->node->id)
-            return false;
     return !only_siblings_remain(detours) ||
            (peer->sibling && peer->node->id > detours->last_sibling);
 }
@@ -125,21 +130,15 @@ const struct peer *routes_choose_other(const struct control *control, const stru
     return cheapest(control, &search, COST_SUSPECT);
 }
 
-/* The workers are not given a suspect peer: a redirect is then of more use than a time-out. */
+/* The workers are not given a suspect peer: a redirect is then of more use than a time-out. Nor one
+ * that a pattern has admitted, in case a node of its name should join. */
 void routes_update(struct control *control, const struct peer *peer)
 {
+    bool may_proxy = peer->state != PEER_SUSPECT && peer->config && config_names_peer(peer->config);
+
     control->peers.generation++;
     if (peer->node)
         dataplane_set_way(control->dataplane, peer->node, peer->link,
-                          peer->state == PEER_SUSPECT ? 0 : roles_in_service(control, peer),
+                          may_proxy ? roles_in_service(control, peer) : 0,
                           control->config->request_ns);
-}
-
-void routes_note_sibling(struct control *control, struct peer *peer)
-{
-    if (peer->opened_at && !peer->sibling &&
-        placement_is_sibling(control->dataplane, peer->node->host)) {
-        peer->sibling = true;
-        control->peers.generation++;
-    }
 }

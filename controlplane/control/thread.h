@@ -73,7 +73,7 @@ struct peer {
     const struct peer_config *config; /* NULL if a reload has left it out */
     unsigned roles;                   /* that it has advertised */
     bool relay;
-    bool sibling; /* another node of our cluster */
+    bool sibling; /* another node of our cluster, admitted by an entry that names it */
     uint32_t origin_state_id;
     uint32_t dwr_id, dpr_id; /* the Hop-by-Hop Identifiers of our latest */
     int64_t opened_at;
@@ -287,7 +287,11 @@ void capabilities_take_cea(struct control *control, struct peer *peer, struct me
 void capabilities_reconsider(struct control *control, struct peer *peer);
 
 /* For every peer, when the configuration has changed. */
-void capabilities_review(struct control *control, struct peer *peer);
+void capabilities_review(struct control *control, struct peer *peer, const char *occasion);
+
+/* A peer may connect before we have read that a node of its name has joined. It is then a sibling,
+ * or must go. */
+void capabilities_note_sibling(struct control *control, struct peer *peer);
 
 /* The roles that the configuration lets it use. */
 unsigned capabilities_offered(const struct control *control, const struct peer *peer);
@@ -299,12 +303,10 @@ const struct peer *routes_choose_onward(struct control *control, const struct se
                                         enum command_id command); /* never a sibling */
 const struct peer *routes_choose_other(const struct control *control,
                                        const struct pending *request);
+bool detours_include(const struct detours *detours, const struct peer *peer);
 
 /* After a change to a peer's state or its entry. */
 void routes_update(struct control *control, const struct peer *peer);
-
-/* A peer may connect before we have read that it has joined. */
-void routes_note_sibling(struct control *control, struct peer *peer);
 
 /* requests.c */
 bool request_is_push(enum command_id command); /* an IDR or a DSR */
@@ -347,7 +349,12 @@ void held_seek(struct control *control);
 void held_scout_ended(struct control *control, struct pending *scout);
 
 /* relays.c */
-void relays_take(struct control *control, const struct peer *sibling, const struct report *report);
+void relays_take(struct control *control, struct peer *from, const struct report *report);
+
+/* The request's Destination-Host, under an agent by which it has come to us and that is yet to be
+ * tried, if that is the way; otherwise under none. NULL if no more nodes can be known. */
+const struct serving_node *relays_find_node(struct control *control, const struct message *request,
+                                            const struct detours *detours);
 
 /* resets.c */
 

@@ -8,6 +8,12 @@ enum {
     OUTBOUND_LIMIT = 32 << 20, /* drop */
 };
 
+/* A sibling's connection is read however much is unsent, and would be closed if that overflowed. */
+enum {
+    LONG_ANSWER = 2048,
+    LONG_UNSENT_MAX = 8 << 20,
+};
+
 struct answer_letter {
     struct letter letter;
     struct reply_to to;
@@ -94,15 +100,29 @@ static void send_here(struct worker *worker, const struct reply_to *to, struct s
         taps_copy(worker, to->taps, to->peer, false, answer);
 }
 
-static bool is_too_long(const struct worker *worker, const struct reply_to *to, struct span answer)
+/* Why the answer could end a connection that many peers depend on, or NULL. */
+static const char *danger_to_sibling(struct worker *worker, const struct reply_to *to,
+                                     struct span answer)
 {
-    return worker->share.partial && answer.len > worker->dataplane->config.network.message_max &&
-           placement_is_sibling(worker->dataplane, to->peer->host);
+    if (!worker->share.partial || answer.len <= LONG_ANSWER)
+        return NULL;
+
+    struct worker_link *link = intake_link(worker, to->link.connection);
+    if (!link || !placement_is_sibling(worker->dataplane, to->peer->host))
+        return NULL;
+    if (answer.len > worker->dataplane->config.network.message_max)
+        return "the answer is too long to pass through another node";
+    if (!transport_congested(worker->transport, link->connection))
+        link->long_unsent = 0;
+    if (link->long_unsent >= LONG_UNSENT_MAX)
+        return "too many long answers wait to pass through another node";
+    link->long_unsent += answer.len;
+    return NULL;
 }
 
-/* The sibling would close the connection. The worker's buffer may hold other answers still. */
+/* The worker's buffer may hold other answers still. */
 static void send_refusal_instead(struct worker *worker, const struct reply_to *to,
-                                 struct span answer)
+                                 struct span answer, const char *why)
 {
     size_t room = worker->dataplane->config.network.message_max;
     struct writer writer = writer_on(pool_alloc(worker->pool, room), room);
@@ -115,8 +135,7 @@ static void send_refusal_instead(struct worker *worker, const struct reply_to *t
     counter_add(&worker->counters.answers_too_long, 1);
     message_open(&original, answer);
     answer_put(&writer, &original, &worker->policy.self,
-               (struct result){.code = DIAMETER_UNABLE_TO_DELIVER,
-                               .message = "the answer is too long to pass through another node"});
+               (struct result){.code = DIAMETER_UNABLE_TO_DELIVER, .message = why});
     if (!writer.failed)
         send_here(worker, to, writer_span(&writer));
     pool_free(writer.data);
@@ -127,8 +146,9 @@ void post_answer(struct worker *worker, const struct reply_to *to, struct span a
     if (answer.len == 0)
         return;
     if (to->link.worker == worker->number) {
-        if (is_too_long(worker, to, answer))
-            send_refusal_instead(worker, to, answer);
+        const char *why = danger_to_sibling(worker, to, answer);
+        if (why)
+            send_refusal_instead(worker, to, answer, why);
         else
             send_here(worker, to, answer);
         return;

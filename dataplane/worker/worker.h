@@ -76,6 +76,7 @@ struct worker_link {
     struct rate_meter meter;
     struct report *farewell; /* its REPORT_CLOSED, made in advance so that it cannot be lost */
     struct proxied_table *proxied; /* NULL until a request is passed to it */
+    size_t long_unsent; /* a sibling's: bytes of long answers since it became congested */
 
     /* For the control thread to read. */
     _Atomic int64_t heard_at;

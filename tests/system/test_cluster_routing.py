@@ -42,23 +42,29 @@ def subscriber(number):
     return card
 
 
+def named(host):
+    return {**ANYONE, "host": host}
+
+
 class Cluster:
-    """Nodes hss1, hss2 and so on. With `linked`, each calls those before it. `peers` come before
-    the entry for anyone, and `each(node)` may configure a node further. All but the first
-    `serving` start drained."""
+    """Nodes hss1, hss2 and so on, which list each other. With `linked`, each calls those before it.
+    `peers` come before the entry for anyone, and `each(node)` may configure a node further. All but
+    the first `serving` start drained."""
 
     def __init__(self, make, postgres, size=2, linked=True, peers=(), each=None, cards=32,
                  serving=None, **settings):
         settings = {"store": {"postgresql": postgres.conninfo(postgres.database())},
                     "cluster": {"lease": 60}, "eir": {"unlisted": "permitted"}, **settings,
+                    "overload": {"delay": 0, **settings.get("overload", {})},
                     "timers": {"reconnect": 0.1, "request": PATIENCE, **settings.get("timers", {})}}
         self.nodes = []
-        for number in range(1, size + 1):
+        hosts = [f"hss{number}.example.org" for number in range(1, size + 1)]
+        for number, host in enumerate(hosts, 1):
             calls = [{"host": other.host, "connect": other.settings["listen"][0]}
                      for other in self.nodes if linked]
-            host = f"hss{number}.example.org"
+            awaited = [named(other) for other in hosts[len(calls):] if other != host]
             node = make(start=False, identity={"host": host, "realm": REALM},
-                        peers=[*calls, *peers, ANYONE], **settings)
+                        peers=[*calls, *awaited, *peers, ANYONE], **settings)
             node.host = host
             if serving and number > serving:
                 node.configure(cluster={**settings["cluster"], "start_drained": True})
@@ -138,6 +144,12 @@ def apart(shared_clusters, borrow):
     """Two nodes with no connection, so that a test can play one of them to the other."""
     return borrowed(borrow, shared_clusters("apart", linked=False, workers=2,
                                             overload={"load_reports": True}))
+
+
+@pytest.fixture
+def hasty(shared_clusters, borrow):
+    return borrowed(borrow, shared_clusters("hasty", linked=False, timers={"request": 0.5},
+                                            sh={"node_timeout": 60}))
 
 
 def play(node, host, **options):
@@ -309,15 +321,15 @@ def test_when_the_sibling_goes_its_requests_get_3002_and_later_ones_a_redirect(a
     assert since("proxied_cut_off", "air_failures") == [10, 10]
 
 
-def test_a_silent_sibling_times_out_and_one_that_does_not_read_is_not_given_more(cluster):
-    pair = cluster(linked=False, timers={"request": 0.5}, sh={"node_timeout": 60})
-    here, owner = pair.nodes
-    card, mme, server = pair.card(owner), here.node(record=False), Server(here)
+def test_a_silent_sibling_times_out_and_one_that_does_not_read_is_not_given_more(hasty):
+    here, owner = hasty.nodes
+    card, mme, server = hasty.card(owner), here.node(record=False), Server(here)
+    since = counted(here)
     sibling = here.link(record=False, receive_buffer=4096)
     write = Requests(owner.host)
     assert sibling.ask(write.cer(applications=EVERY_APPLICATION)).result == SUCCESS
     assert sibling.ask(write.dwr()).result == SUCCESS
-    ours = pair.card(here)
+    ours = hasty.card(here)
     assert sibling.ask(Requests("mme2.example.org").ulr(ours.imsi)).result == SUCCESS
 
     patient = server.write_udr(card.msisdn, sh.MSISDN)
@@ -326,7 +338,7 @@ def test_a_silent_sibling_times_out_and_one_that_does_not_read_is_not_given_more
     assert mme.air(card.imsi).result == codes.UNABLE_TO_DELIVER
     sibling.send(write.answer(sibling.receive()) + write.answer(udr))
     assert server.node.answer_to(patient).result == SUCCESS
-    wait_until(lambda: here.stats()["drop_unexpected_answer"] == 1, "the late answer")
+    wait_until(lambda: since("drop_unexpected_answer") == [1], "the late answer")
 
     padding = {"padding": raw_avp(99999, bytes(100_000), flags=0)}
     answers = mme.ask_all([mme.write.air(card.imsi, padding) for _ in range(200)])
@@ -342,6 +354,7 @@ def test_a_silent_sibling_times_out_and_one_that_does_not_read_is_not_given_more
     while (request := sibling.receive()).command != codes.CLR:
         pass
     assert request["User-Name"] == ours.imsi
+    wait_until(lambda: since("clr_unanswered") == [1], "it to time out, and so not be held")
 
 
 def test_what_is_too_long_for_a_sibling_does_not_close_its_connection(cluster):
@@ -358,6 +371,30 @@ def test_what_is_too_long_for_a_sibling_does_not_close_its_connection(cluster):
     assert direct.store(card.impu, "a", 1, f"<v>{'x' * 3300}</v>") == SUCCESS
     owner.wait_for_log("PNR", "too long to pass through another node")
     assert since("answers_too_long", "drop_too_long", "connections_closed") == [1, 1, 0]
+
+
+def test_a_burst_of_long_answers_does_not_close_a_siblings_connection(apart):
+    here, other = apart.nodes
+    card, server = apart.card(here), Server(here, record=False)
+    sibling, write = here.link(record=False, receive_buffer=1 << 16), Requests(other.host)
+    assert server.store(card.impu, "s", 0, f"<v>{'x' * 16_000}</v>") == SUCCESS
+    assert sibling.ask(write.cer(applications=EVERY_APPLICATION)).result == SUCCESS
+    assert sibling.ask(write.dwr()).result == SUCCESS
+
+    # Once a node has proxied on a connection, it reads on however much is unsent.
+    theirs = server.write_rir(apart.card(other).imsi)
+    server.node.link.send(theirs)
+    sibling.send(write.answer(sibling.receive()))
+    assert server.node.answer_to(theirs).result == SUCCESS
+
+    count, since = 2500, counted(here)
+    udr = server.write_udr(card.impu, sh.REPOSITORY, service="s")
+    sibling.send(udr * count)
+    wait_until(lambda: since("udr_requests") == [count], "the UDRs to be read")
+    got = [sibling.receive().result for _ in range(count)]
+    assert set(got) == {SUCCESS, codes.UNABLE_TO_DELIVER}
+    assert since("answers_too_long") == [got.count(codes.UNABLE_TO_DELIVER)]
+    assert sibling.ask(udr).result == SUCCESS
 
 
 def test_a_trace_shows_both_hops_without_the_keys(linked, cleanup):
@@ -430,6 +467,18 @@ def test_they_go_on_through_the_agent_that_the_node_came_by(linked, applications
     bystander.assert_quiet()
 
 
+def test_they_find_a_node_that_has_moved_to_another_agent(linked):
+    here, owner = linked.nodes[:2]
+    card, host = linked.card(owner), f"mme{next(_numbers)}.example.org"
+    agents = [here.node(f"dra{n}.example.org", applications=[codes.S6A]) for n in (3, 4)]
+    for new, old in agents, agents[::-1], agents:
+        old.replies = {codes.DSR: (codes.UNABLE_TO_DELIVER, {"Origin-Host": old.host})}
+        new.replies = {}
+        assert new.playing(host).ulr(card.imsi).result == SUCCESS
+        assert owner.json("subscriber", "dsr", card.imsi, A_DSR)[0]["result"] == SUCCESS
+        assert told(new, codes.DSR, owner)["Destination-Host"] == host
+
+
 def test_push_false_holds_for_a_siblings_requests(linked):
     here, owner = linked.nodes[:2]
     card, mme, since = linked.card(owner), here.node("quiet.example.org"), counted(here)
@@ -441,13 +490,14 @@ def test_push_false_holds_for_a_siblings_requests(linked):
     assert since("drop_push_off") == [1]
 
 
+def clr(peer, host, more={}):
+    return peer.write.request(codes.CLR, codes.S6A, {
+        "Destination-Host": host, "User-Name": NOBODY, "Cancellation-Type": 0, **more})
+
+
 def test_only_a_sibling_has_requests_relayed_and_each_is_answered(apart):
     here, other = apart.nodes
     mme, sibling, since = here.node(), play(here, other.host), counted(here)
-
-    def clr(peer, host, more={}):
-        return peer.write.request(codes.CLR, codes.S6A, {
-            "Destination-Host": host, "User-Name": NOBODY, "Cancellation-Type": 0, **more})
 
     stranger = here.node("mme2.example.org")
     assert stranger.ask(clr(stranger, mme.host)).result == codes.COMMAND_UNSUPPORTED
@@ -469,6 +519,66 @@ def test_only_a_sibling_has_requests_relayed_and_each_is_answered(apart):
     mme.close()
     assert sibling.answer_to(request).result == codes.UNABLE_TO_DELIVER
     assert since("relay_no_peer", "relayed_answered", "relayed_failed") == [1, 1, 1]
+
+
+def test_no_more_than_16_mib_wait_to_be_relayed(apart):
+    here, other = apart.nodes
+    mme = here.node(replies={codes.CLR: None}, record=False)
+    sibling, since = play(here, other.host, record=False), counted(here)
+    padding = {"padding": raw_avp(99999, bytes(200_000), flags=0)}
+    requests = [clr(sibling, mme.host, padding) for _ in range(90)]
+    fit = (16 << 20) // len(requests[0])
+    sibling.link.send(b"".join(requests))
+    assert {sibling.answer_to(each).result for each in requests[fit:]} == {codes.TOO_BUSY}
+    mme.close()
+    assert {sibling.answer_to(each).result for each in requests[:fit]} == {codes.UNABLE_TO_DELIVER}
+
+    mme = here.node("mme2.example.org", record=False)
+    assert sibling.ask(clr(sibling, mme.host, padding)).result == SUCCESS
+    assert since("relay_busy", "relayed_failed") == [len(requests) - fit, fit]
+
+
+def test_a_relayed_request_times_out_and_its_late_answer_is_dropped(hasty):
+    here, other = hasty.nodes
+    mme, sibling = here.node("mme3.example.org", replies={codes.CLR: None}), play(here, other.host)
+    since = counted(here)
+    answer = sibling.ask(clr(sibling, mme.host))
+    assert (answer.result, answer["Origin-Host"]) == (codes.UNABLE_TO_DELIVER, here.host)
+    mme.link.send(mme.write.answer(mme.expect(codes.CLR)))
+    wait_until(lambda: since("drop_unexpected_answer") == [1], "the late answer")
+    assert since("relayed_failed", "relayed_answered") == [1, 0]
+
+
+def test_a_pattern_admits_nobody_under_a_nodes_name(cluster):
+    started, early = [], []
+
+    def before_start(node):
+        node.configure(peers=[ANYONE])
+        early.extend(play(each, node.host) for each in started)
+        started.append(node)
+
+    def list_peers(*peers):
+        here.configure(peers=list(peers))
+        here.ctl("reload")
+
+    pair = cluster(linked=False, each=before_start)
+    here, owner = pair.nodes
+    card, mme = pair.card(owner), here.node()
+    early[0].expect(codes.DPR)
+    here.wait_for_log(owner.host, "after a node of this name joined", "its own entry of peers")
+    for name in owner.host, owner.host.upper(), here.host:
+        cea = here.link().ask(Requests(name, REALM).cer())
+        assert cea.result == 3010 and "its own entry of peers" in cea["Error-Message"]
+    assert mme.air(card.imsi).result == REDIRECT
+
+    list_peers(named(owner.host), ANYONE)
+    sibling = play(here, owner.host)
+    assert mme.air(card.imsi)["Origin-Host"] == owner.host
+    assert sibling.ask(clr(sibling, mme.host)).result == SUCCESS
+
+    list_peers(ANYONE, named(owner.host))
+    sibling.expect(codes.DPR)
+    assert mme.air(card.imsi).result == REDIRECT
 
 
 def test_a_drained_node_relays_for_its_heir_and_that_does_not_hold_up_the_drain(cluster):
@@ -575,8 +685,7 @@ def test_two_nodes_proxy_and_relay_for_each_other_under_load(cluster, build):
     sanitized = {"build": TSAN_BUILD, "prefix": [need("setarch"), platform.machine(), "-R"]}
     if build != "plain" and not (TSAN_BUILD / "controlplane/secantd").exists():
         pytest.skip(f"{TSAN_BUILD} is not built")
-    pair = cluster(workers=2, cards=200, overload={"delay": 0},
-                   **({} if build == "plain" else sanitized))
+    pair = cluster(workers=2, cards=200, **({} if build == "plain" else sanitized))
     mmes = [node.node(f"mme{n}.example.org", record=False) for n, node in enumerate(pair.nodes * 2)]
 
     def attach(mme):
@@ -607,7 +716,8 @@ def test_siblings_may_be_connected_by_tls_or_sctp(cluster, tmp_path, transport):
             "addresses": [f"{address}/24"]}]})
         if number == 1:
             node.configure(listen=[*node.settings["listen"], listener],
-                           peers=[{"host": "hss2.example.org", "from": ["192.0.2.2"]}, ANYONE])
+                           peers=[{"host": "hss2.example.org", "from": ["127.0.0.1", "192.0.2.2"]},
+                                  ANYONE])
         else:
             node.configure(peers=[{"host": "hss1.example.org", "connect": call}, ANYONE])
 
