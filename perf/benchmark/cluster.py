@@ -4,7 +4,7 @@ import time
 from contextlib import ExitStack, closing
 
 from . import report
-from .drive import Case, interleave, prepare, ratios, serves
+from .drive import WRITE_BEHIND_SECONDS, Case, interleave, prepare, ratios, serves
 from .lab import ROOT, Lab, wait_until
 from .loads import BUSY_HOUR, FLAT_OUT, keyless
 from .postgres import Postgres
@@ -12,7 +12,6 @@ from .report import BYTES, SECONDS, SHARE, Targets
 from .servers import Node, Secantd
 
 PROBES = 4000  # subscribers, enough to fall in every partition
-WRITE_BEHIND_SECONDS = 2  # by when the last states have begun to be saved
 
 
 def _wait_until_it_serves_all(lab: Lab, node: Node, count: int) -> None:
@@ -25,7 +24,8 @@ def _compare(lab: Lab, targets: Targets, count: int, embedded: Secantd, node: No
     load = [*FLAT_OUT, "--subscribers", lab.service_subscribers(count), "--check-every", 64]
     loads = {"air": [*FLAT_OUT, *keyless(count)], "attach": [*load, "--scenario", "attach"],
              "busy hour": [*load, *BUSY_HOUR]}
-    pairs = {name: [Case(f"{name}, SCTP, {store}", server, "sctp", options, rival=False)
+    pairs = {name: [Case(f"{name}, SCTP, {store}", server, "sctp", options, rival=False,
+                         writes=name == "attach")
                     for store, server in (("SQLite", embedded), ("PostgreSQL", node))]
              for name, options in loads.items()}
     for name, pair in pairs.items():

@@ -11,18 +11,22 @@ from contextlib import nullcontext
 from dataclasses import dataclass, field
 from typing import Any
 
-from .lab import Failure, Lab, run
+from .lab import FIRST_IMEI, Failure, Lab, run
 from .servers import Server
 
 WARMUP_SECONDS = 0.3
 CLOSE_ROUNDS = 4  # for each of the others
+SATURATED = 0.9
+WRITE_BEHIND_SECONDS = 1.5  # by when the last changes have begun to be saved
+
+_first_imeis = itertools.count(FIRST_IMEI + 1)
 
 
 @dataclass
 class Sample:
     report: dict[str, Any]  # secant-load's
     cpu: float  # the server's, in cores
-    saturation: float  # the share of the time in which it ran, or waited to
+    saturation: float  # the share of the time in which it ran, or its busiest thread could have
     database_cpu: float  # in cores
 
     @property
@@ -41,6 +45,7 @@ class Case:
     options: Sequence[object]
     may_fail: bool = False
     rival: bool = True  # see Lab.rival; it distorts rates, latencies, timers and hand-overs
+    writes: bool = False  # each run brings new phones, and pays until they have all been saved
     samples: list[Sample] = field(default_factory=list)
 
     def median(self, of: Callable[[Sample], float] = lambda sample: sample.per_cpu_second) -> float:
@@ -48,6 +53,10 @@ class Case:
 
     def latency(self, percentile: str) -> float:
         return self.median(lambda sample: sample.latency(percentile))
+
+    @property
+    def saturated(self) -> bool:
+        return self.median(lambda sample: sample.saturation) >= SATURATED
 
     @property
     def rate(self) -> float:
@@ -84,26 +93,33 @@ def measure(lab: Lab, case: Case, seconds: float,
             meanwhile: Callable[[float], object] = time.sleep) -> Sample:
     server, report = case.server, lab.directory / "report.json"
     report.unlink(missing_ok=True)
+    phones = ["--first-imei", next(_first_imeis)] if case.writes else []
+    saved = server.records_saved() if case.writes else 0
     command = _command(lab, server, case.transport, [
         "--order", "uniform", "--warmup", WARMUP_SECONDS, "--duration", seconds, "--json", report,
-        *case.options])
+        *case.options, *phones])
     with server.running():
         with lab.rival() if case.rival else nullcontext(), subprocess.Popen(
                 command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True) as generator:
             assert generator.stderr
             said = list(itertools.takewhile(lambda line: "secant-load: running" not in line,
                                             generator.stderr))
-            queued, database = server.queued_seconds(), server.database_seconds()
-            began, cpu = time.monotonic(), server.cpu_seconds()
+            threads, database = server.runnable_seconds(), server.database_seconds()
+            began, cpu_before = time.monotonic(), server.cpu_seconds()
             meanwhile(seconds - 0.02)
-            cpu, took = server.cpu_seconds() - cpu, time.monotonic() - began
-            queued = server.queued_seconds() - queued
+            cpu, took = server.cpu_seconds() - cpu_before, time.monotonic() - began
+            busiest = max(runnable - threads.get(thread, 0)
+                          for thread, runnable in server.runnable_seconds().items())
             database = server.database_seconds() - database
             said += generator.stderr.readlines()
         if not report.exists() or (generator.returncode != 0 and not case.may_fail):
             raise Failure(f"{case.name}: secant-load failed:\n{''.join(said)}")
+        time.sleep(WRITE_BEHIND_SECONDS if case.writes else 0)
         server.settle()
-    return Sample(json.loads(report.read_text()), cpu / took, min(1, (cpu + queued) / took),
+        charged = server.cpu_seconds() - cpu_before if case.writes else cpu
+    if case.writes and server.records_saved() == saved:
+        raise Failure(f"{case.name}: nothing was written behind")
+    return Sample(json.loads(report.read_text()), charged / took, min(1, max(cpu, busiest) / took),
                   database / took)
 
 
@@ -119,7 +135,13 @@ def interleave(lab: Lab, cases: Sequence[Case], closely: bool = False) -> None:
                   file=sys.stderr)
 
 
-def ratios(case: Case, against: Case,
-           of: Callable[[Sample], float] = lambda sample: sample.per_cpu_second) -> list[float]:
-    """One for each round that the two have run together."""
-    return [of(ours) / of(theirs) for ours, theirs in zip(case.samples, against.samples)]
+class Ratios(list[float]):
+    saturated = True  # both sides were, where that matters
+
+
+def ratios(case: Case, against: Case) -> Ratios:
+    """Of answers per CPU-second, one for each round that the two have run together."""
+    each = Ratios(ours.per_cpu_second / theirs.per_cpu_second
+                  for ours, theirs in zip(case.samples, against.samples))
+    each.saturated = case.saturated and against.saturated
+    return each

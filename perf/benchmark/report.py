@@ -3,9 +3,8 @@
 import statistics
 from collections.abc import Sequence
 
-from .drive import Case
+from .drive import Case, Ratios
 
-SATURATED = 0.9
 MANY = 8
 TIMES, SHARE, SECONDS, BYTES = "{:.1f} times", "{:.0%}", "{:.1f} s", "{:.0f} bytes"
 
@@ -26,7 +25,7 @@ def spread(values: Sequence[float], form: str) -> str:
 
 def saturation(case: Case) -> str:
     share = case.median(lambda sample: sample.saturation)
-    return f"{share:.0%}" + ("" if share >= SATURATED else ", not saturated")
+    return f"{share:.0%}" + ("" if case.saturated else ", not saturated")
 
 
 def rates(cases: Sequence[Case]) -> None:
@@ -48,17 +47,20 @@ class Targets:
         self.rows.append([name, form.format(statistics.median(values)), spread(values, form),
                           *verdict])
 
-    def _judge(self, met: bool) -> str:
+    def _judge(self, values: Sequence[float], met: bool) -> str:
+        if isinstance(values, Ratios) and not values.saturated:
+            self.missed += 1
+            return "**undecided**: not saturated"
         self.missed += not met
         return "met" if met else "**missed**"
 
     def at_least(self, name: str, values: Sequence[float], target: float, form: str) -> None:
         self._add(name, values, form, "at least " + form.format(target),
-                  self._judge(statistics.median(values) >= target))
+                  self._judge(values, statistics.median(values) >= target))
 
     def at_most(self, name: str, values: Sequence[float], target: float, form: str) -> None:
         self._add(name, values, form, "at most " + form.format(target),
-                  self._judge(statistics.median(values) <= target))
+                  self._judge(values, statistics.median(values) <= target))
 
     def note(self, name: str, values: Sequence[float], form: str) -> None:
         self._add(name, values, form, "none", "")

@@ -6,7 +6,7 @@ from contextlib import ExitStack, closing
 
 from . import plot, report
 from .cluster import cluster
-from .drive import Case, interleave, prepare, ratios
+from .drive import Case, Ratios, interleave, prepare, ratios
 from .lab import ROOT, Failure, Lab
 from .loads import BUSY_HOUR, FLAT_OUT, keyless, verified
 from .report import BYTES, SECONDS, SHARE, TIMES, Targets
@@ -27,15 +27,17 @@ def throughput(lab: Lab, stack: ExitStack, targets: Targets) -> None:
     server = hss(lab, stack, count)
     server.ctl("equipment", "import", lab.equipment(count))
     freediameter = Case("freeDiameter, fixed AIA, TCP",
-                        stack.enter_context(closing(FreeDiameter(lab))), "tcp", fixed)
-    erlang = Case("Erlang, fixed AIA, TCP", stack.enter_context(closing(Erlang(lab))), "tcp", fixed)
+                        stack.enter_context(closing(FreeDiameter(lab))), "tcp", fixed, rival=False)
+    erlang = Case("Erlang, fixed AIA, TCP", stack.enter_context(closing(Erlang(lab))), "tcp", fixed,
+                  rival=False)
     cases = {}
     for transport in "sctp", "tcp":
         cases["echo", transport] = Case(f"echo, {transport.upper()}", stack.enter_context(
             closing(Echo(lab, transport))), transport, fixed)
         for scenario in "air", "ulr", "attach", "ecr":
             cases[scenario, transport] = Case(f"{scenario}, {transport.upper()}", server, transport,
-                                              [*FLAT_OUT, *verified(lab, count, scenario)])
+                                              [*FLAT_OUT, *verified(lab, count, scenario)],
+                                              writes=scenario in ("ulr", "attach"))
     everything = [freediameter, erlang, *cases.values()]
     interleave(lab, everything)
     interleave(lab, [cases["echo", "sctp"], cases["air", "sctp"]], closely=True)
@@ -81,15 +83,15 @@ def associations(lab: Lab, stack: ExitStack, targets: Targets) -> None:
     count = lab.count(1_000_000)
     server = hss(lab, stack, count)
     load = [*FLAT_OUT, *keyless(count)]
-    one = Case("air, SCTP, 1 association", server, "sctp", load, rival=False)
+    one = Case("air, SCTP, 1 association", server, "sctp", load)
     bundled = Case("air, SCTP, 256 associations, 4 requests at a time", server, "sctp",
-                   [*load, "--peers", 256, "--burst", 4], rival=False)
+                   [*load, "--peers", 256, "--burst", 4])
     singly = Case("air, SCTP, 256 associations, 1 request at a time", server, "sctp",
-                  [*load, "--peers", 256], rival=False)
+                  [*load, "--peers", 256])
     interleave(lab, [bundled, one, singly], closely=True)
-    report.rates([one, bundled, singly])
-    targets.at_least("256 associations against one", ratios(bundled, one), 0.75, SHARE)
-    targets.note("the same, with a packet for each request", ratios(singly, one), SHARE)
+    report.rates([one, singly, bundled])
+    targets.at_least("256 associations against one", ratios(singly, one), 0.75, SHARE)
+    targets.note("the same, with 4 requests at a time", ratios(bundled, one), SHARE)
 
 
 def crossing(lab: Lab, stack: ExitStack, targets: Targets) -> None:
@@ -109,8 +111,9 @@ def crossing(lab: Lab, stack: ExitStack, targets: Targets) -> None:
             raise Failure(f"{case.name}: the requests did not reach the workers that were meant")
     interleave(lab, [staying, leaving], closely=True)
     report.rates([staying, leaving])
-    targets.at_most("more CPU for a request that crosses",
-                    [ratio - 1 for ratio in ratios(staying, leaving)], 0.15, SHARE)
+    more = ratios(staying, leaving)
+    more[:] = [ratio - 1 for ratio in more]
+    targets.at_most("more CPU for a request that crosses", more, 0.15, SHARE)
 
 
 def spread(lab: Lab, stack: ExitStack, targets: Targets) -> None:
@@ -163,7 +166,7 @@ def latency(lab: Lab, stack: ExitStack, targets: Targets) -> None:
     shares = 0.1, 0.3, 0.5, 0.7, 0.9
     cases = {(name, share): Case(f"{name} at {share:.0%}", server, "sctp",
                                  ["--rate", int(flat_out.rate * share), *keyless(count)],
-                                 may_fail=True, rival=False)
+                                 may_fail=share != 0.5, rival=False)
              for share in shares for name, server in servers.items()}
     at_half = cases["secantd", 0.5], cases["echo", 0.5]
     interleave(lab, [case for case in cases.values() if case not in at_half])
@@ -176,8 +179,10 @@ def latency(lab: Lab, stack: ExitStack, targets: Targets) -> None:
         f"{name} {percentile}": [(cases[name, share].rate, cases[name, share].latency(percentile))
                                  for share in shares]
         for name in servers for percentile in ("p99", "p50")}))
-    targets.at_most("p99 at half of capacity, against the echo's",
-                    ratios(*at_half, of=lambda sample: sample.latency("p99")), 2, TIMES)
+    tails = Ratios(ours.latency("p99") / echo.latency("p99")
+                   for ours, echo in zip(*(case.samples for case in at_half)))
+    tails.saturated = flat_out.saturated
+    targets.at_most("p99 at half of capacity, against the echo's", tails, 2, TIMES)
 
 
 def overload(lab: Lab, stack: ExitStack, targets: Targets) -> None:

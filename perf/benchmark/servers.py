@@ -74,13 +74,17 @@ class Server:
             raise Failure(f"the server has gone:\n{self.log.read_text()}")
         return time.clock_gettime(clock.value)
 
-    def queued_seconds(self) -> float:
-        """How long its threads have waited for the CPU."""
-        total = 0
+    def runnable_seconds(self) -> dict[str, float]:
+        """How long each thread has run or waited for the CPU."""
+        threads = {}
         for thread in Path(f"/proc/{self.process.pid}/task").iterdir():
             with suppress(FileNotFoundError, ProcessLookupError):
-                total += int((thread / "schedstat").read_text().split()[1])
-        return total / 1e9
+                ran, waited, _ = map(int, (thread / "schedstat").read_text().split())
+                threads[thread.name] = (ran + waited) / 1e9
+        return threads
+
+    def records_saved(self) -> int:
+        return 0
 
     def database_seconds(self) -> float:
         """The CPU time of a database that is outside the process."""
@@ -127,6 +131,9 @@ class Secantd(Server):
         with self.running():
             lines = run(self.lab.secantctl, "-c", self.config, "stats").splitlines()
         return sum(int(value) for key, value in map(str.split, lines) if key == name)
+
+    def records_saved(self) -> int:
+        return self.counter("store_records_saved")
 
     def restart(self) -> float:
         """Returns the seconds from the start of the process until it serves."""

@@ -17,6 +17,7 @@ def test_the_benchmark_measures_secantd_beside_its_baselines():
     done = subprocess.run([ROOT / "perf/bench", "--build", ROOT / "build", "--scale", "0.001",
                            "--rounds", "1", "--seconds", "0.5", "throughput", "services"],
                           capture_output=True, text=True, timeout=600)
-    assert done.returncode == ("**missed**" in done.stdout), done.stderr
+    assert done.returncode == bool(re.search(r"\*\*(missed|undecided)", done.stdout))
+    assert "perf/bench:" not in done.stderr, done.stderr
     for case in "freeDiameter", "Erlang", "echo, SCTP", "attach, TCP", "udr", "busy hour, SCTP":
         assert re.search(rf"^\| {case}[^|]* \| [1-9]", done.stdout, re.M), done.stdout
