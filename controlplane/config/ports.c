@@ -176,11 +176,13 @@ static void read_sctp(setting_t *group, struct sctp_tuning *sctp)
 {
     setting_keys(group, WORDS("streams", "dscp", "rto_initial", "rto_min", "rto_max", "heartbeat",
                               "sack_delay", "failover_retransmits", "path_retransmits",
-                              "association_retransmits"));
+                              "association_retransmits", "max_burst"));
     *sctp = SCTP_TUNING_DEFAULT;
     sctp->streams =
         setting_number(setting_optional(group, "streams"), 1, STREAMS_MAX, sctp->streams);
     sctp->dscp = setting_number(setting_optional(group, "dscp"), 0, DSCP_MAX, sctp->dscp);
+    sctp->max_burst =
+        setting_number(setting_optional(group, "max_burst"), 1, SCTP_BURST_MAX, sctp->max_burst);
     read_time(group, "rto_min", 0.01, 60, &sctp->rto_min_ms);
     if (sctp->rto_max_ms < sctp->rto_min_ms)
         sctp->rto_max_ms = sctp->rto_min_ms;

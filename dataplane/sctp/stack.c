@@ -8,7 +8,6 @@ enum {
     TICK_MS = 5, /* each tick walks every timer */
     SEND_SPACE = 256 * 1024,
     CHUNKS_MAX = 8192,
-    BURST_MAX = 192, /* packets; the window is cut to this, and should hold several turns */
     PACKETS_UNACKNOWLEDGED_MAX = 64, /* within a turn; see association_acknowledge */
 };
 
@@ -26,7 +25,7 @@ static void tune(const struct library *library, const struct sctp_tuning *tuning
     library->set_sendspace(SEND_SPACE);
     library->set_recvspace(RECEIVE_SPACE);
     library->set_max_chunks_on_queue(CHUNKS_MAX);
-    library->set_max_burst_default(BURST_MAX);
+    library->set_max_burst_default(tuning->max_burst);
     library->set_sack_freq_default(PACKETS_UNACKNOWLEDGED_MAX);
 
     /* Or streams take turns, and a DPA or a CLR overtakes the answers before it. */

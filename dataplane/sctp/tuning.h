@@ -12,6 +12,11 @@ struct sctp_tuning {
     uint32_t failover_retransmits; /* a path is avoided after more than so many (RFC 7829) */
     uint32_t path_retransmits;
     uint32_t association_retransmits;
+    uint32_t max_burst; /* packets; the window is cut to this, and should hold several turns */
+};
+
+enum {
+    SCTP_BURST_MAX = 1024
 };
 
 /* RTO.min is just above the 200 ms by which many peers delay a SACK. */
@@ -24,4 +29,5 @@ struct sctp_tuning {
                           .sack_delay_ms = 20,                                                     \
                           .failover_retransmits = 0,                                               \
                           .path_retransmits = 4,                                                   \
-                          .association_retransmits = 10})
+                          .association_retransmits = 10,                                           \
+                          .max_burst = 192})

@@ -116,7 +116,7 @@ def test_a_switch_that_snoops_learns_where_to_send_solicitations(lab, serve, tmp
 @pytest.mark.parametrize("version, workers", [(4, 1), (6, 2)], ids=["IPv4", "IPv6"])
 def test_linux_attaches_and_tshark_finds_every_frame_sound(lab, serve, tmp_path, version, workers):
     with Tap(lab.space, "cable0") as tap:
-        daemon, card = serve((0, 1), (4, 6), workers=workers, sctp={"dscp": 26})
+        daemon, card = serve((0, 1), (4, 6), workers=workers, sctp={"dscp": 26, "max_burst": 4})
         with lab.node(version=version) as node:
             assert node.cea.all("Host-IP-Address") == [address(n, 1, version) for n in (0, 1)]
             attach(node, card)
