@@ -55,11 +55,13 @@ static void batch_free(struct batch *batch)
 static bool batch_flush(struct batch *batch, struct error *error)
 {
     struct dataplane *dataplane = batch->ledger->dataplane;
-    size_t count = batch->count;
+    size_t count = batch->count, ours = 0;
 
+    for (size_t i = 0; i < count; i++)
+        ours += !subscriber_key(&batch->records[i]).visitor;
     batch->count = batch->blobs_len = 0;
     if (batch->loading &&
-        !(ledger_may_continue(batch->ledger, error) && tables_reserve(dataplane, count, 0, error)))
+        !(ledger_may_continue(batch->ledger, error) && tables_reserve(dataplane, ours, 0, error)))
         return false;
     return count == 0 || tables_put_subscribers(dataplane, batch->records, count, error);
 }

@@ -9,8 +9,9 @@
 enum {
     CAPACITY_MIN = 1024,
     FULL_PERCENT = 75,
-    ADDRESS_BITS = 48, /* Linux maps nothing higher unless it is asked to */
-    COPY_AHEAD = 16,   /* slots */
+    SPARE_DIVISOR = 64, /* or the first addition after a start would rebuild it */
+    ADDRESS_BITS = 48,  /* Linux maps nothing higher unless it is asked to */
+    COPY_AHEAD = 16,    /* slots */
 };
 
 #define ADDRESS_MASK ((UINT64_C(1) << ADDRESS_BITS) - 1)
@@ -95,8 +96,10 @@ static void place(struct index *index, const void *record)
 bool index_enlarge(const struct index *index, size_t more, struct index *larger)
 {
     struct index copy = {.seed = index->seed, .socket = index->socket};
+    size_t wanted = index->count + more;
 
-    copy.capacity = RTE_MAX(index->count + more, index->capacity * 3 / 2 + CAPACITY_MIN);
+    copy.capacity =
+        RTE_MAX(wanted + wanted / SPARE_DIVISOR, index->capacity * 3 / 2) + CAPACITY_MIN;
     copy.size = copy.capacity * 100 / FULL_PERCENT;
     if (!index->slots && getrandom(&copy.seed, sizeof copy.seed, 0) < 0)
         return false;

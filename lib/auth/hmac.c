@@ -74,5 +74,6 @@ void hmac_batch_run(struct hmac_batch *batch, size_t len, hmac_function *one)
     for (size_t i = 0; i < batch->count; i++)
         one((aes_block[]){batch->keys[0][i], batch->keys[1][i]}, batch->messages[i], len,
             batch->macs[i]);
+    explicit_bzero(batch->keys, sizeof batch->keys);
     batch->count = 0;
 }

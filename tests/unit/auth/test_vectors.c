@@ -238,6 +238,8 @@ TEST(a_batch_of_any_size_has_openssl_s_hmacs_and_writes_no_other)
                 REQUIRE(HMAC(EVP_sha256(), key, sizeof key, message, len, theirs[lane], NULL));
         }
         hmac_batch_run(&batch, len, hmac_fastest());
+        REQUIRE(memcmp((uint8_t *)batch.keys, (uint8_t[sizeof batch.keys]){0}, sizeof batch.keys) ==
+                0);
         REQUIRE(batch.count == 0 && memcmp(ours, theirs, sizeof ours) == 0);
     }
 }
