@@ -53,16 +53,18 @@ class Lab:
 
     @contextmanager
     def rival(self) -> Iterator[None]:
-        """Takes half of the server's CPU. The generator has the server's own transport and more to
-        do besides, so it could not otherwise saturate the quickest cases."""
-        spinner = subprocess.Popen(["taskset", "-c", str(self.server_cpu), "sh", "-c",
-                                    f"while [ -d /proc/{os.getpid()} ]; do "
-                                    "i=0; while [ $((i += 1)) -lt 100000 ]; do :; done; done"])
+        """Takes three quarters of the server's CPU. The generator has the same transport and
+        more to do, so it could not otherwise saturate the quickest cases."""
+        spin = (f"while [ -d /proc/{os.getpid()} ]; do "
+                "i=0; while [ $((i += 1)) -lt 100000 ]; do :; done; done")
+        spinners = [subprocess.Popen(["taskset", "-c", str(self.server_cpu), "sh", "-c", spin])
+                    for _ in range(3)]
         try:
             yield
         finally:
-            spinner.kill()
-            spinner.wait()
+            for spinner in spinners:
+                spinner.kill()
+                spinner.wait()
 
     def subscribers(self, count: int) -> Path:
         """Milenage subscribers with random keys and an MSISDN each."""

@@ -35,9 +35,10 @@ def throughput(lab: Lab, stack: ExitStack, targets: Targets) -> None:
         cases["echo", transport] = Case(f"echo, {transport.upper()}", stack.enter_context(
             closing(Echo(lab, transport))), transport, fixed)
         for scenario in "air", "ulr", "attach", "ecr":
+            writes = scenario in ("ulr", "attach")
             cases[scenario, transport] = Case(f"{scenario}, {transport.upper()}", server, transport,
                                               [*FLAT_OUT, *verified(lab, count, scenario)],
-                                              writes=scenario in ("ulr", "attach"))
+                                              writes=writes, rival=not writes)
     everything = [freediameter, erlang, *cases.values()]
     interleave(lab, everything)
     interleave(lab, [cases["echo", "sctp"], cases["air", "sctp"]], closely=True)
@@ -68,7 +69,8 @@ def services(lab: Lab, stack: ExitStack, targets: Targets) -> None:
     cases = {name: Case(f"{name}, SCTP", server, "sctp",
                         [*load, "--scenario", name, *more.get(name, [])])
              for name in ("air", "rir", "sir", "udr")}
-    mixes = [Case(f"busy hour, {transport.upper()}", server, transport, [*load, *BUSY_HOUR])
+    mixes = [Case(f"busy hour, {transport.upper()}", server, transport, [*load, *BUSY_HOUR],
+                  rival=False)
              for transport in ("sctp", "tcp")]
     interleave(lab, list(cases.values()))
     interleave(lab, mixes)  # afterwards, since it detaches subscribers
