@@ -3,6 +3,7 @@
 enum {
     STRIDE_MAX = 16,
     STRIDE_SUBSCRIBERS = 250000,
+    LOAD_STRIDE_SUBSCRIBERS = 600000,
 };
 
 /* Deals them out in the order of the names, to the members in a set of states that have room.
@@ -39,15 +40,25 @@ unsigned roster_quota(const struct roster *roster, int64_t run)
 }
 
 /* A member that has been evicted keeps its last count. */
-unsigned roster_stride(const struct roster *roster)
+static unsigned stride_for(const struct roster *roster, uint64_t most_subscribers, unsigned most)
 {
     uint64_t subscribers = 0;
 
     for (size_t i = 0; i < roster->member_count; i++)
         subscribers += roster->members[i].standing.subscribers;
 
-    uint64_t stride = STRIDE_SUBSCRIBERS / (subscribers / PARTITIONS + 1);
-    return stride < 1 ? 1 : stride > STRIDE_MAX ? STRIDE_MAX : (unsigned)stride;
+    uint64_t stride = most_subscribers / (subscribers / PARTITIONS + 1);
+    return stride < 1 ? 1 : stride > most ? most : (unsigned)stride;
+}
+
+unsigned roster_stride(const struct roster *roster)
+{
+    return stride_for(roster, STRIDE_SUBSCRIBERS, STRIDE_MAX);
+}
+
+unsigned roster_load_stride(const struct roster *roster)
+{
+    return stride_for(roster, LOAD_STRIDE_SUBSCRIBERS, PARTITIONS);
 }
 
 struct partition_set roster_partitions(const struct roster *roster, int64_t run)

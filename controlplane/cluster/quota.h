@@ -7,8 +7,12 @@
 /* How many partitions the run should own. */
 unsigned roster_quota(const struct roster *roster, int64_t run);
 
-/* How many to move at a time: they are out of service meanwhile, and write-behind waits. */
+/* How many to hand over at a time, as they are out of service meanwhile. */
 unsigned roster_stride(const struct roster *roster);
+
+/* How many to load at a time. Write-behind waits meanwhile, but each load reads much of the table.
+ */
+unsigned roster_load_stride(const struct roster *roster);
 
 /* Those that the run owns; with 0, those that nobody does. */
 struct partition_set roster_partitions(const struct roster *roster, int64_t run);

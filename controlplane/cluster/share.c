@@ -221,7 +221,7 @@ static bool take_step(struct cluster *cluster, struct error *error)
     if (cluster->state == MEMBER_STARTING)
         return true;
     if (count < quota && partitions_count(&free) > 0 && clock_ns() >= cluster->share.claim_at)
-        return claim(cluster, at_most(quota - count, roster_stride(roster)), error);
+        return claim(cluster, at_most(quota - count, roster_load_stride(roster)), error);
 
     /* One stride at a time in the whole cluster, and none while others are out of service. */
     if (count > quota && roster_unserved(roster) == 0)

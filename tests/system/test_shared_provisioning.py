@@ -221,3 +221,11 @@ def test_a_node_can_start_drained_and_is_forgotten_only_when_it_has_stopped(seca
     two.stop()
     one.ctl("cluster", "forget", HOSTS[1].upper())
     wait_until(lambda: shares(one) == [256])
+
+
+def test_a_redirect_is_counted_but_is_no_failure(near, card):
+    before = near.stats()
+    assert near.node().air(card.imsi).result == REDIRECT
+    assert [near.stats()[name] - before[name]
+            for name in ("requests_redirected", "air_failures")] == [1, 0]
+    assert str(REDIRECT) not in [str(each["result"]) for each in near.json("failures")]

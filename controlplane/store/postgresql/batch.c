@@ -4,14 +4,21 @@
 #include <endian.h>
 #include <stdlib.h>
 
+/* pg_type's numbers. */
 enum {
-    HEADER_SIZE = 5 * sizeof(uint32_t),
-
-    /* pg_type's numbers. */
     TYPE_BYTEA = 17,
     TYPE_INT8 = 20,
+    TYPE_INT2 = 21,
     TYPE_TEXT = 25,
 };
+
+/* One dimension; it may have NULLs; the type; the count; the first index. */
+static void put_header(uint8_t *to, uint32_t type, size_t count)
+{
+    uint32_t header[] = {htobe32(1), htobe32(1), htobe32(type), htobe32(count), htobe32(1)};
+
+    memcpy(to, header, sizeof header);
+}
 
 static void array_clear(struct pg_array *array)
 {
@@ -24,7 +31,7 @@ static void array_clear(struct pg_array *array)
 /* Not by realloc, which would leave keys behind. */
 static bool array_reserve(struct pg_array *array, size_t more)
 {
-    size_t len = array->data ? array->len : HEADER_SIZE;
+    size_t len = array->data ? array->len : ARRAY_HEADER_SIZE;
 
     if (len + more <= array->capacity)
         return true;
@@ -68,10 +75,7 @@ void pg_batch_values(struct pg_batch *batch, struct sql_value *values)
         char letter = batch->types[column];
         uint32_t type = letter == 'i' ? TYPE_INT8 : letter == 't' ? TYPE_TEXT : TYPE_BYTEA;
 
-        /* One dimension; it may have NULLs; the type; the count; the first index. */
-        uint32_t header[] = {htobe32(1), htobe32(1), htobe32(type), htobe32(batch->rows),
-                             htobe32(1)};
-        memcpy(array->data, header, sizeof header);
+        put_header(array->data, type, batch->rows);
         values[column] = sql_blob((struct span){array->data, array->len});
     }
 }
@@ -81,4 +85,18 @@ void pg_batch_clear(struct pg_batch *batch)
     for (size_t column = 0; column < BATCH_COLUMNS_MAX; column++)
         array_clear(&batch->columns[column]);
     batch->rows = batch->bytes = 0;
+}
+
+struct pg_partitions pg_partitions(const struct partition_set *partitions)
+{
+    struct pg_partitions array = {.len = ARRAY_HEADER_SIZE};
+
+    put_header(array.data, TYPE_INT2, partitions_count(partitions));
+    FOR_EACH_PARTITION (partition, partitions) {
+        const uint8_t element[] = {0, 0, 0, sizeof(uint16_t), 0, (uint8_t)partition};
+
+        memcpy(array.data + array.len, element, sizeof element);
+        array.len += sizeof element;
+    }
+    return array;
 }

@@ -119,12 +119,6 @@ void pg_nodes_forget(struct pg_nodes *nodes);
 
 /* partitions.c */
 
-/* A parameter, for $N::text::smallint[]. */
-struct partition_list {
-    char text[sizeof "255," * PARTITIONS + sizeof "{}"];
-};
-struct partition_list partition_list(const struct partition_set *partitions);
-
 /* Whether they are still this run's, under the numbers that it claimed them with. With `hold`, they
  * stay so until the transaction ends. */
 bool fences_check(struct pg_store *db, const struct partition_set *partitions, bool hold,

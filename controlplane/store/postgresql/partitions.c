@@ -1,21 +1,8 @@
 /* Who owns which partition. Every change of owner raises the fencing number. */
-#include <stdio.h>
-
 #include "controlplane/store/postgresql/database.h"
 
 /* Of the parameters $1, the partitions, and $2, the run. */
-#define THESE_OF_OURS "number = ANY ($1::text::smallint[]) AND run = $2"
-
-struct partition_list partition_list(const struct partition_set *partitions)
-{
-    struct partition_list list = {"{"};
-    size_t len = 1;
-
-    FOR_EACH_PARTITION (partition, partitions)
-        len += snprintf(list.text + len, sizeof list.text - len, len > 1 ? ",%u" : "%u", partition);
-    list.text[len] = '}';
-    return list;
-}
+#define THESE_OF_OURS "number = ANY ($1::smallint[]) AND run = $2"
 
 static struct sql_value lease_ms(const struct pg_store *db)
 {
@@ -100,7 +87,7 @@ bool shared_claim(struct store *store, unsigned more, struct partition_set *owne
 bool shared_settle(struct store *store, const struct partition_set *partitions, struct error *error)
 {
     struct pg_store *db = pg_store_of(store);
-    struct partition_list list = partition_list(partitions);
+    struct pg_partitions list = pg_partitions(partitions);
 
     return db_run(
         db,
@@ -110,14 +97,14 @@ bool shared_settle(struct store *store, const struct partition_set *partitions, 
         "WHERE revision > followed AND revision <= $3 "
         "AND (part = number OR kind = 'profile'))) THEN 1 ELSE 0 END "
         "WHERE " THESE_OF_OURS,
-        SQL_VALUES(sql_string(list.text), sql_integer(db->link.run),
+        SQL_VALUES(pg_partitions_value(&list), sql_integer(db->link.run),
                    sql_integer(db->following.all)),
         error);
 }
 
 bool partitions_finish_giving(struct pg_store *db, struct error *error)
 {
-    struct partition_list list = partition_list(&db->giving);
+    struct pg_partitions list = pg_partitions(&db->giving);
 
     if (partitions_count(&db->giving) == 0)
         return true;
@@ -132,8 +119,8 @@ bool partitions_finish_giving(struct pg_store *db, struct error *error)
         "WHERE part = number AND (mme_node IS NOT NULL OR sgsn_node IS NOT NULL)) "
         "THEN known_as || host ELSE known_as END "
         "WHERE " THESE_OF_OURS " RETURNING number, fence, " ANNOUNCE,
-        SQL_VALUES(sql_string(list.text), sql_integer(db->link.run), sql_integer(db->giving_since),
-                   lease_ms(db)),
+        SQL_VALUES(pg_partitions_value(&list), sql_integer(db->link.run),
+                   sql_integer(db->giving_since), lease_ms(db)),
         error);
     if (!rows)
         return false;
@@ -172,10 +159,10 @@ bool shared_each_known_as(struct store *store, const struct partition_set *parti
                           host_visit *visit, void *context, struct error *error)
 {
     struct pg_store *db = pg_store_of(store);
-    struct partition_list list = partition_list(partitions);
+    struct pg_partitions list = pg_partitions(partitions);
 
     return db_walk(db, WALK "SELECT DISTINCT unnest(known_as) FROM partition WHERE " THESE_OF_OURS,
-                   SQL_VALUES(sql_string(list.text), sql_integer(db->link.run)), visit_host,
+                   SQL_VALUES(pg_partitions_value(&list), sql_integer(db->link.run)), visit_host,
                    &(struct host_walk){visit, context}, error);
 }
 

@@ -22,7 +22,7 @@ enum {
 
 #define ALL_SUBSCRIBERS SELECT_SUBSCRIBERS("")
 #define PROFILE_USERS   ALL_SUBSCRIBERS "WHERE profile = $1 "
-#define IN_PARTITIONS   "= ANY ($1::text::smallint[]) "
+#define IN_PARTITIONS   "= ANY ($1::smallint[]) "
 #define CHANGED(of_kind)                                                                           \
     "IN (SELECT key FROM change WHERE revision > $2 AND kind = '" of_kind "' "                     \
     "AND part " IN_PARTITIONS ")"
@@ -61,18 +61,18 @@ static bool walk(struct store *store, const char *sql, const struct sql_value *v
 bool pg_count_subscribers(struct store *store, const struct partition_set *partitions,
                           int64_t *count, struct error *error)
 {
-    struct partition_list list = partition_list(partitions);
+    struct pg_partitions list = pg_partitions(partitions);
 
     return db_number(pg_store_of(store),
                      "SELECT count(*) FROM subscriber WHERE part " IN_PARTITIONS,
-                     SQL_VALUES(sql_string(list.text)), count, error);
+                     SQL_VALUES(pg_partitions_value(&list)), count, error);
 }
 
 bool pg_load_subscribers(struct store *store, const struct partition_set *partitions,
                          subscriber_visit *visit, void *context, struct error *error)
 {
-    struct partition_list list = partition_list(partitions);
-    struct sql_value value = sql_string(list.text);
+    struct pg_partitions list = pg_partitions(partitions);
+    struct sql_value value = pg_partitions_value(&list);
 
     return walk(store,
                 WALK SELECT_SUBSCRIBERS(
@@ -85,8 +85,8 @@ bool pg_load_subscribers(struct store *store, const struct partition_set *partit
 bool shared_each_changed(struct store *store, int64_t after, const struct partition_set *partitions,
                          subscriber_visit *visit, void *context, struct error *error)
 {
-    struct partition_list list = partition_list(partitions);
-    const struct sql_value values[] = {sql_string(list.text), sql_integer(after)};
+    struct pg_partitions list = pg_partitions(partitions);
+    const struct sql_value values[] = {pg_partitions_value(&list), sql_integer(after)};
 
     return walk(store, WALK ALL_SUBSCRIBERS "WHERE imsi " CHANGED("subscriber"), values, visit,
                 context, error) &&

@@ -64,11 +64,12 @@ TEST(a_partition_is_unserved_until_it_is_loaded_and_once_its_lease_has_run_out)
 
 TEST(the_more_subscribers_the_fewer_partitions_move_at_once)
 {
-    static const unsigned expected[][2] = {{0, 16}, {10000000, 6}, {100000000, 1}};
+    static const unsigned expected[][3] = {{0, 16, 256}, {10000000, 6, 15}, {100000000, 1, 1}};
 
     enrol(1);
     for (size_t i = 0; i < COUNT_OF(expected); i++) {
         roster.members[0].standing.subscribers = expected[i][0];
         CU_ASSERT_EQUAL(roster_stride(&roster), expected[i][1]);
+        CU_ASSERT_EQUAL(roster_load_stride(&roster), expected[i][2]);
     }
 }
