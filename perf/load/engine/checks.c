@@ -67,8 +67,10 @@ static bool session_matches(const struct worker *worker, const struct call *call
     struct span host = call->link->node->self.host, rest = session_text(worker, call, room);
     struct avp id = message_find(answer, AVP_SESSION_ID);
 
-    if (call->step->own_session_id || (!avp_present(id) && (answer->flags & MESSAGE_ERROR)))
+    if (call->step->own_session_id)
         return true;
+    if (!avp_present(id))
+        return answer->flags & MESSAGE_ERROR;
     return id.len == host.len + 1 + rest.len && memcmp(id.data, host.data, host.len) == 0 &&
            memcmp(id.data + host.len + 1, rest.data, rest.len) == 0;
 }

@@ -21,6 +21,7 @@ enum column {
 static void rewrite(struct writer *writer, struct avp group)
 {
     FOR_EACH_MEMBER (member, group) {
+        const uint8_t *header = member.data - member.header_len;
         size_t mark = writer->len;
         if (member.id == AVP_UNKNOWN) {
             put_copy(writer, member);
@@ -31,7 +32,7 @@ static void rewrite(struct writer *writer, struct avp group)
         } else {
             put_bytes(writer, member.id, avp_span(member));
         }
-        writer->data[mark + AVP_LENGTH_AT] = avp_encoded(member).data[AVP_LENGTH_AT];
+        writer->data[mark + AVP_LENGTH_AT] = header[AVP_LENGTH_AT];
     }
 }
 
