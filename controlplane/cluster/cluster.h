@@ -46,6 +46,8 @@ void cluster_leave(struct cluster *cluster);
 void cluster_begin_serving(struct cluster *cluster);
 void cluster_set_state(struct cluster *cluster, enum member_state state);
 
+int64_t cluster_lease_left_ms(const struct cluster *cluster); /* negative once it has run out */
+
 /* Waits for a roster later than the one that `seen` counts, for `timeout_ms` at most. */
 void cluster_await(struct cluster *cluster, uint64_t *seen, int timeout_ms);
 

@@ -6,6 +6,7 @@
 
 #include "controlplane/cluster/node.h"
 #include "controlplane/cluster/quota.h"
+#include "controlplane/store/write_behind.h"
 #include "dataplane/clock.h"
 #include "dataplane/dataplane.h"
 #include "dataplane/log.h"
@@ -21,14 +22,12 @@ enum {
 
 static struct standing standing_now(struct cluster *cluster)
 {
-    int64_t caught_up_at = cluster->ledger->write_behind.caught_up_at;
-
     return (struct standing){
         .state = cluster->state,
         .followed = cluster->followed,
         .partitions = cluster->partitions,
         .subscribers = dataplane_table_sizes(cluster->ledger->dataplane).subscribers,
-        .lag_ms = caught_up_at ? (clock_ns() - caught_up_at) / NS_PER_MS : 0,
+        .lag_ms = write_behind_lag_ns(cluster->ledger) / NS_PER_MS,
     };
 }
 

@@ -67,6 +67,11 @@ struct drain_progress cluster_drain_progress(struct cluster *cluster)
     return progress;
 }
 
+int64_t cluster_lease_left_ms(const struct cluster *cluster)
+{
+    return (cluster->lease_until - clock_ns()) / NS_PER_MS;
+}
+
 static json_t *seconds(int64_t ms)
 {
     return json_real(ms > 0 ? (double)ms / 1000 : 0);
@@ -112,7 +117,7 @@ json_t *cluster_view(struct cluster *cluster)
     /* clang-format off */
     json_t *view = json_pack("{so so so sI si si so so}",
         "host", name_view(cluster->settings->host),
-        "lease_seconds", seconds((cluster->lease_until - clock_ns()) / NS_PER_MS),
+        "lease_seconds", seconds(cluster_lease_left_ms(cluster)),
         "age_seconds", seconds(cluster->roster_at ? (clock_ns() - cluster->roster_at) / NS_PER_MS : 0),
         "revision", (json_int_t)roster->revision,
         "partitions", PARTITIONS,

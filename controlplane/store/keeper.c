@@ -300,7 +300,5 @@ void keeper_counters(const struct keeper *keeper,
 
 int64_t keeper_lag_ns(const struct keeper *keeper)
 {
-    int64_t caught_up_at = keeper->ledger.write_behind.caught_up_at;
-
-    return caught_up_at ? clock_ns() - caught_up_at : 0;
+    return write_behind_lag_ns(&keeper->ledger);
 }

@@ -9,14 +9,19 @@ struct follow {
     struct vector deleted; /* of struct subscriber_key */
 };
 
-bool ledger_gone_back(struct ledger *ledger, struct error *error)
+static bool go_astray(struct ledger *ledger, const char *why, struct error *error)
 {
     ledger->astray = true;
-    error_set(&ledger->why_astray,
-              "the database has lost commits, by a restore or a failover; stop every node, and run "
-              "secantctl store skip-sqns before they start again");
-    *error = ledger->why_astray;
-    return false;
+    error_set(&ledger->why_astray, "%s", why);
+    return error_set(error, "%s", why);
+}
+
+bool ledger_gone_back(struct ledger *ledger, struct error *error)
+{
+    return go_astray(ledger,
+                     "the database has lost commits, by a restore or a failover; stop every node, "
+                     "and run secantctl store skip-sqns before they start again",
+                     error);
 }
 
 static bool check_journal(struct ledger *ledger, const struct journal *journal, int64_t followed,
@@ -24,14 +29,11 @@ static bool check_journal(struct ledger *ledger, const struct journal *journal, 
 {
     if (journal->revision < followed)
         return ledger_gone_back(ledger, error);
-    if (journal->horizon <= followed)
-        return true;
-    ledger->astray = true;
-    error_set(&ledger->why_astray,
-              "this node has been away for too long to follow the journal, and "
-              "must start again");
-    *error = ledger->why_astray;
-    return false;
+    return journal->horizon <= followed ||
+           go_astray(
+               ledger,
+               "this node has been away for too long to follow the journal, and must start again",
+               error);
 }
 
 static bool take_identities(void *ledger, const struct identity_row *given, struct error *error)

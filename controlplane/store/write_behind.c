@@ -94,3 +94,10 @@ bool write_behind_empty(struct ledger *ledger, const struct partition_set *parti
     }
     return true;
 }
+
+int64_t write_behind_lag_ns(const struct ledger *ledger)
+{
+    int64_t caught_up_at = ledger->write_behind.caught_up_at;
+
+    return caught_up_at ? clock_ns() - caught_up_at : 0;
+}

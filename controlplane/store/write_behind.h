@@ -12,3 +12,6 @@ bool write_behind_catch_up(struct ledger *ledger, struct error *error);
 /* Saves all that differs from the disk in partitions whose records no longer change. */
 bool write_behind_empty(struct ledger *ledger, const struct partition_set *partitions,
                         struct error *error);
+
+/* Any thread: how long ago the disk last had every change; 0 while the tables load. */
+int64_t write_behind_lag_ns(const struct ledger *ledger);

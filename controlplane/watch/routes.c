@@ -26,22 +26,15 @@ static bool serve_health(struct task *task, struct http_reply *reply)
     return task_finish(task, control_status(task->appliance->control));
 }
 
-static bool has_lease(struct cluster *cluster)
-{
-    json_t *view = cluster ? cluster_view(cluster) : NULL;
-    bool has = !cluster || number_at(view, "lease_seconds") > 0;
-
-    json_decref(view);
-    return has;
-}
-
 static bool serve_readiness(struct task *task, struct http_reply *reply)
 {
+    const struct cluster *cluster = keeper_cluster(task->appliance->keeper);
+
     if (!task_finish(task, control_status(task->appliance->control)))
         return false;
     if (!number_at(task->result, "serving"))
         return task_refuse(task, FAULT_UNAVAILABLE, "secantd is starting or stopping");
-    if (!has_lease(keeper_cluster(task->appliance->keeper)))
+    if (cluster && cluster_lease_left_ms(cluster) <= 0)
         return task_refuse(task, FAULT_UNAVAILABLE, "secantd has no lease in its cluster");
     fputs("serving\n", reply->body);
     return true;

@@ -4,13 +4,7 @@
 #include <endian.h>
 #include <stdlib.h>
 
-/* pg_type's numbers. */
-enum {
-    TYPE_BYTEA = 17,
-    TYPE_INT8 = 20,
-    TYPE_INT2 = 21,
-    TYPE_TEXT = 25,
-};
+#include "controlplane/store/postgresql/link.h"
 
 /* One dimension; it may have NULLs; the type; the count; the first index. */
 static void put_header(uint8_t *to, uint32_t type, size_t count)

@@ -16,14 +16,6 @@ enum {
     POLL_MS = 100,
 };
 
-/* pg_type's numbers. */
-enum {
-    TYPE_BOOL = 16,
-    TYPE_INT8 = 20,
-    TYPE_INT2 = 21,
-    TYPE_INT4 = 23,
-};
-
 /* What the operator's connection string does not say. A dead path is noticed in about 5 s. */
 static const char *const defaults[][2] = {
     {"fallback_application_name", "secantd"},

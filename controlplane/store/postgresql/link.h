@@ -14,6 +14,16 @@
 #define NEWS_CHANNEL "secant"
 #define ANNOUNCE     "pg_notify('" NEWS_CHANNEL "', '')"
 
+/* pg_type's numbers. */
+enum {
+    TYPE_BOOL = 16,
+    TYPE_BYTEA = 17,
+    TYPE_INT8 = 20,
+    TYPE_INT2 = 21,
+    TYPE_INT4 = 23,
+    TYPE_TEXT = 25,
+};
+
 struct pg_link {
     const struct store_settings *settings;
     const char *greeting;                 /* a script for each new connection, or NULL */
